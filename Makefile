@@ -1,0 +1,20 @@
+.PHONY: build lint types test integration
+
+node_modules: package-lock.json
+	npm ci --ignore-scripts
+	touch node_modules
+
+build: node_modules
+	npm run --silent build
+
+lint: node_modules
+	npx biome check --error-on-warnings .
+
+types: node_modules
+	npx tsc
+
+test: build
+	npx vitest run --project unit
+
+integration: build
+	npx vitest run --project integration

@@ -1,0 +1,18 @@
+// Builds dist/: one bundle per entry point, with shared and lazily loaded code in chunks.
+import { chmodSync, rmSync } from 'node:fs';
+import { build } from 'esbuild';
+
+rmSync('dist/chunks', { recursive: true, force: true });
+await build({
+  entryPoints: { weir: 'src/cli/main.ts', 'engine-thread': 'src/worker/engine-thread.ts' },
+  outdir: 'dist',
+  chunkNames: 'chunks/[name]-[hash]',
+  bundle: true,
+  splitting: true,
+  packages: 'external',
+  platform: 'node',
+  format: 'esm',
+  target: 'node20.19',
+  logLevel: 'warning',
+});
+chmodSync('dist/weir.js', 0o755);

@@ -1,0 +1,42 @@
+import { z } from 'zod';
+import { checkpoints } from './checkpoints.ts';
+import { sink } from './sink.ts';
+import { source } from './source.ts';
+import { step } from './step.ts';
+
+export const GROUP = 'weir.dev';
+export const VERSION = 'v1alpha1';
+
+export const jobSpec = z.strictObject({
+  replicas: z.int().min(0).max(32_768).default(1).describe('The number of workers.'),
+  virtualNodes: z
+    .int()
+    .min(1)
+    .max(32_768)
+    .default(256)
+    .describe('The shares that state is split into, and so the most replicas. Fixed at creation.'),
+  sources: z.array(source).min(1).max(100).describe('Where rows come from.'),
+  steps: z.array(step).max(200).default([]).describe('What is done to them.'),
+  sinks: z.array(sink).min(1).max(100).describe('Where results go.'),
+  onBadRow: z
+    .enum(['fail', 'skip'])
+    .default('fail')
+    .describe('What happens to a bad row when nothing reads its `.rejected` stream.'),
+  checkpoints: checkpoints.prefault({}).describe('How state is saved.'),
+});
+
+export const streamJob = z.strictObject({
+  apiVersion: z.literal(`${GROUP}/${VERSION}`),
+  kind: z.literal('StreamJob'),
+  metadata: z.looseObject({
+    name: z
+      .string()
+      .regex(/^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$/, 'must hold only lower-case letters, digits and "-"')
+      .max(253),
+  }),
+  spec: jobSpec,
+  status: z.unknown().optional(),
+});
+
+export type JobSpec = z.output<typeof jobSpec>;
+export type StreamJob = z.output<typeof streamJob>;

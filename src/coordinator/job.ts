@@ -1,0 +1,116 @@
+import type { Clock } from '../clock.ts';
+import type { Remedy } from '../errors.ts';
+import type { Logger } from '../log.ts';
+import type { Plan } from '../plan/plan.ts';
+import type { Connection } from '../protocol/transport.ts';
+import type { ObjectStore } from '../storage/object-store.ts';
+
+export interface CoordinatorOptions {
+  name: string;
+  /** Without one, the job takes the uid that its store holds, or `newUid()` if the store is empty. */
+  uid?: string;
+  newUid(): string;
+  plan: Plan;
+  replicas: number;
+  /**
+   * The job's checkpoints. `directory`: workers open the same folder. `served`: workers reach `store` through the
+   * coordinator's address. `own`: workers open `checkpoints.store` under `prefix`, and the coordinator goes through them.
+   */
+  storage:
+    | { kind: 'directory'; store: ObjectStore; path: string }
+    | { kind: 'served'; store: ObjectStore }
+    | { kind: 'own'; prefix: string };
+  /** How many times in a row the job may fail without a commit before it gives up. Default: it never does. */
+  maxRestarts?: number;
+  /** Lets a changed plan drop the state that no longer fits it. */
+  dropState?: boolean;
+  clock: Clock;
+  log: Logger;
+  /** Called when the phase, the workers in use, the error or the last checkpoint has changed. */
+  onChange?(): void;
+}
+
+export type Phase = 'Starting' | 'Running' | 'Rescaling' | 'Recovering' | 'Completed' | 'Stopped' | 'Failed';
+
+export type Outcome =
+  | { kind: 'completed'; alreadyCompleted: boolean }
+  | { kind: 'stopped' }
+  /** A newer coordinator has taken the job over. */
+  | { kind: 'fenced' }
+  | { kind: 'failed'; remedy: Remedy; message: string };
+
+export interface PartitionStatus {
+  name: string;
+  /** Undefined while the only worker that can read it is away. */
+  worker?: number;
+  state: 'reading' | 'caught-up' | 'paused' | 'idle' | 'finished' | 'unreachable';
+  watermark: number;
+  /** In bytes or records, where the source knows. */
+  done?: number;
+  left?: number;
+}
+
+/** Counted over the job's whole life. */
+export interface NodeCounts {
+  rowsIn: number;
+  rowsOut: number;
+  late: number;
+  bad: number;
+}
+
+export interface WorkerStatus {
+  ordinal: number;
+  inUse: boolean;
+  virtualNodes: number;
+  /** The shares of the last report period that the engine spent working, and waiting for a sink, store or peer. */
+  busy: number;
+  backpressured: number;
+  stateBytes: number;
+}
+
+export interface CheckpointSummary {
+  id: number;
+  committedAtMs: number;
+  durationMs: number;
+  /** Written for this checkpoint, and needed to restore it. */
+  writtenBytes: number;
+  totalBytes: number;
+}
+
+export interface JobStatus {
+  phase: Phase;
+  attempt: number;
+  /** Failures since the last commit, and the latest of them. */
+  restarts: number;
+  error?: string;
+  /** The connected workers. One that is not in use can be removed without loss. */
+  workers: WorkerStatus[];
+  /** The least of the sources'. It may be NO_TIME or END_OF_TIME. */
+  watermark: number;
+  /** The partition that holds the watermark back. */
+  laggard?: { source: string; partition: string; reason: string };
+  sources: { name: string; watermark: number; partitions: PartitionStatus[] }[];
+  /** By the name of each source, step and sink. */
+  counts: Record<string, NodeCounts>;
+  /** The most recent ones, oldest first. */
+  checkpoints: CheckpointSummary[];
+  warnings: string[];
+}
+
+/**
+ * One job's coordinator, as `weir run` and the operator drive it. Their part is placement: to keep workers with the
+ * ordinals below `replicas` running, and others for as long as they are in use.
+ */
+export interface JobControl {
+  /** Runs the job until it ends. Never rejects. */
+  run(): Promise<Outcome>;
+  /** Takes a connection that one of this job's workers has opened, before any of its messages is read. */
+  accept(connection: Connection): void;
+  /** Rescales at one barrier, once the new workers have connected. At least 1. */
+  setReplicas(replicas: number): void;
+  /** Takes a last checkpoint if the job is running, and ends `run`. */
+  stop(): void;
+  /** Ends `run` at once, and writes nothing more. */
+  abort(): void;
+  status(): JobStatus;
+}

@@ -22,10 +22,11 @@ export const silentLogger: Logger = {
 /** JSON lines on stderr, for pods. */
 export async function jsonLogger(): Promise<Logger> {
   const { default: pino } = await import('pino');
-  return pino(
+  const logger: Logger = pino(
     { level: process.env.WEIR_LOG_LEVEL ?? 'info', base: undefined },
     pino.destination({ dest: 2, sync: true }),
   );
+  return logger;
 }
 
 /** Sentences for a terminal. */

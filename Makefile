@@ -1,4 +1,4 @@
-.PHONY: build lint types test integration
+.PHONY: build lint types test integration generate
 
 node_modules: package-lock.json
 	npm ci --ignore-scripts
@@ -18,3 +18,7 @@ test: build
 
 integration: build
 	npx vitest run --project integration
+
+# The CRD, the manifest reference and the editors' JSON Schema, from src/api.
+generate: node_modules
+	npx esbuild scripts/schema/write.ts --bundle --packages=external --platform=node --format=esm | node --input-type=module

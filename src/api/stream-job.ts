@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { checkpoints } from './checkpoints.ts';
+import { autoscale, podTemplate, upgrade } from './cluster.ts';
 import { sink } from './sink.ts';
 import { source } from './source.ts';
 import { step } from './step.ts';
@@ -8,7 +9,8 @@ export const GROUP = 'weir.dev';
 export const VERSION = 'v1alpha1';
 
 export const jobSpec = z.strictObject({
-  replicas: z.int().min(0).max(32_768).default(1).describe('The number of workers.'),
+  replicas: z.int().min(0).max(32_768).default(1).describe('The number of workers. 0 suspends the job.'),
+  suspend: z.boolean().default(false).describe('Takes a checkpoint and stops the workers, until it is unset.'),
   virtualNodes: z
     .int()
     .min(1)
@@ -23,6 +25,13 @@ export const jobSpec = z.strictObject({
     .default('fail')
     .describe('What happens to a bad row when nothing reads its `.rejected` stream.'),
   checkpoints: checkpoints.prefault({}).describe('How state is saved.'),
+  autoscale: autoscale.optional().describe('Lets the operator set `replicas` from busy time and backlog.'),
+  upgrade: upgrade.prefault({}).describe('How the operator applies an edit of this spec.'),
+  deletionPolicy: z
+    .enum(['Retain', 'Delete'])
+    .default('Retain')
+    .describe('What becomes of the checkpoints and their keys when the StreamJob is deleted.'),
+  podTemplate: podTemplate.optional().describe("Merged into the workers' pods."),
 });
 
 export const streamJob = z.strictObject({

@@ -2,6 +2,7 @@
 // as `piece` messages under the call's id, and the last rides on the request or reply itself.
 import type { Clock } from '../clock.ts';
 import { messageOf, type Remedy, remedyOf, WeirError } from '../errors.ts';
+import { checkKey, checkPrefix } from '../storage/keys.ts';
 import type { ByteRange, ObjectInfo, ObjectStore } from '../storage/object-store.ts';
 import type { Connection } from './transport.ts';
 
@@ -40,16 +41,16 @@ function join(pieces: Uint8Array[]): Uint8Array {
   return whole;
 }
 
-function checkKey(key: unknown, isPrefix: boolean): void {
-  const parts = typeof key === 'string' && key.length <= MAX_KEY_LENGTH ? key.split('/') : ['..'];
-  const valid = parts.every((part, index) =>
-    part === '' ? isPrefix && index === parts.length - 1 : part !== '.' && part !== '..' && !/[\\\0]/.test(part),
-  );
-  if (!valid) throw new WeirError('needs-person', `${JSON.stringify(key)?.slice(0, 200)} is not a valid object key`);
+function checkRequestKey(method: Method, key: unknown): void {
+  if (typeof key !== 'string' || key.length > MAX_KEY_LENGTH) {
+    throw new Error(`${JSON.stringify(key)?.slice(0, 200)} is not a valid object key`);
+  }
+  if (method === 'list') checkPrefix(key);
+  else checkKey(key);
 }
 
 async function perform(store: ObjectStore, { method, key, range }: Request, data: Uint8Array): Promise<Answer> {
-  checkKey(key, method === 'list');
+  checkRequestKey(method, key);
   switch (method) {
     case 'put':
     case 'create':
@@ -158,7 +159,7 @@ export class RemoteStore implements ObjectStore {
 
   private call(method: Method, key: string, data?: Uint8Array, range?: ByteRange): Promise<Answer> {
     return new Promise((resolve, reject) => {
-      checkKey(key, method === 'list');
+      checkRequestKey(method, key);
       if (data && data.length > MAX_OBJECT_BYTES) {
         throw new WeirError('needs-person', `${key} has ${data.length} bytes; the most is ${MAX_OBJECT_BYTES}`);
       }

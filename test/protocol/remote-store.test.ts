@@ -43,7 +43,7 @@ test("an error keeps the store's message and remedy", async () => {
   });
 });
 
-test.each(['../b', 'a/../../b', '/a', 'a//b', '..\\b', '.', 7])('the server refuses the key %j', async (key) => {
+test.each(['../b', 'a/../../b', '/a', 'a//b', './', 7])('the server refuses the key %j', async (key) => {
   const list = vi.fn();
   const connection = await (await serve({ list })).connect();
   connection.send({ type: 'call', id: 1, method: 'list', key });

@@ -1,0 +1,73 @@
+import { z } from 'zod';
+
+const time = z.string().meta({ format: 'date-time' });
+
+const condition = z.object({
+  type: z.string().describe('Ready, Accepted, WorkersReady, Running, Suspended, Completed or Failed.'),
+  status: z.enum(['True', 'False']).describe('Whether the condition holds.'),
+  reason: z.string().describe('Why, in one word.'),
+  message: z.string().describe('Why, and what to do about it.'),
+  observedGeneration: z.int().describe('The generation of the job that it was judged by.'),
+  lastTransitionTime: time.describe('When `status` last changed.'),
+});
+
+const revisions = z.object({
+  current: z.string().describe('The revision that runs.'),
+  fallback: z.string().optional().describe('The revision to roll back to, until the current one takes a checkpoint.'),
+  rolledBack: z
+    .object({
+      spec: z.string().describe('A digest of the spec that failed. It is not tried again unless a restart is asked.'),
+      cause: z.string().describe('Why it failed.'),
+    })
+    .optional()
+    .describe('The edit that was rolled back.'),
+});
+
+const request = z.object({
+  name: z.string().describe('The annotation, without `weir.dev/`.'),
+  value: z.string().describe('Its value.'),
+  succeeded: z.boolean().describe('Whether it was carried out.'),
+  result: z.string().describe('What came of it.'),
+});
+
+const source = z.object({
+  name: z.string().describe('The name of the source.'),
+  partitions: z.int().describe('How many partitions it has.'),
+  idle: z.int().describe('How many of them are idle.'),
+  lag: z.number().optional().describe('What is left to read: records for Kafka, bytes for files.'),
+});
+
+export const jobStatus = z.object({
+  observedGeneration: z.int().describe('The generation of the job that this status describes.'),
+  phase: z
+    .enum(['Pending', 'Starting', 'Running', 'Rescaling', 'Recovering', 'Stopping', 'Suspended', 'Completed', 'Failed'])
+    .describe('What the job is doing.'),
+  conditions: z
+    .array(condition)
+    .meta({ 'x-kubernetes-list-type': 'map', 'x-kubernetes-list-map-keys': ['type'] })
+    .describe('For `kubectl wait`. Ready sums up the others.'),
+  replicas: z.int().describe('The worker pods that exist.'),
+  activeReplicas: z.int().describe('The workers that hold a share of the job.'),
+  selector: z.string().describe('The label selector of the worker pods.'),
+  watermark: z.string().optional().describe("The least of the sources' watermarks."),
+  laggard: z.string().optional().describe('The partition that holds the watermark back, and why.'),
+  lateRows: z.number().optional().describe("The late rows of the job's whole life."),
+  badRows: z.number().optional().describe("The bad rows of the job's whole life."),
+  sources: z.array(source).optional().describe('The progress of each source.'),
+  lastCheckpoint: z
+    .object({
+      id: z.int().describe('Its number.'),
+      time: time.describe('When it was committed.'),
+      bytes: z.number().describe('What a restore from it reads.'),
+    })
+    .optional()
+    .describe('The newest checkpoint.'),
+  warnings: z.array(z.string()).optional().describe('What a person should know, though the job runs.'),
+  revisions: revisions.optional().describe('The accepted specs, each kept in a ControllerRevision of this name.'),
+  requests: z.array(request).optional().describe('The last request of each kind that was made by annotation.'),
+});
+
+export type StreamJobStatus = z.output<typeof jobStatus>;
+export type Condition = z.output<typeof condition>;
+export type Revisions = z.output<typeof revisions>;
+export type RequestStatus = z.output<typeof request>;

@@ -1,6 +1,6 @@
 import { ValueError } from '../../errors.ts';
 import { type PatternPart, patternParts } from '../../plan/timestamp-format.ts';
-import { civilDate, DAY_MS, DAY_NAMES, epochDay, MONTH_NAMES } from './calendar.ts';
+import { civilDate, DAY_MS, DAY_NAMES, dayOfYear, epochDay, MONTH_NAMES } from './calendar.ts';
 import { quote } from './quote.ts';
 
 /** A time as its text gave it, not yet checked. */
@@ -95,5 +95,50 @@ export function patternReader(pattern: string): (text: string) => TimeFields {
       Object.assign(fields, date);
     }
     return fields;
+  };
+}
+
+const two = (value: number): string => String(value).padStart(2, '0');
+
+function formatOffset(offsetMs: number): string {
+  const minutes = Math.floor(Math.abs(offsetMs) / 60_000);
+  return `${offsetMs < 0 ? '-' : '+'}${two(Math.floor(minutes / 60))}:${two(minutes % 60)}`;
+}
+
+/** Each gets a Date whose UTC fields are the local time. */
+const WRITERS: Record<string, (local: Date, offsetMs: number) => string> = {
+  Y: (local) => String(local.getUTCFullYear()).padStart(4, '0'),
+  y: (local) => two(local.getUTCFullYear() % 100),
+  m: (local) => two(local.getUTCMonth() + 1),
+  d: (local) => two(local.getUTCDate()),
+  e: (local) => String(local.getUTCDate()).padStart(2),
+  j: (local) => String(dayOfYear(local.getTime())).padStart(3, '0'),
+  H: (local) => two(local.getUTCHours()),
+  I: (local) => two(local.getUTCHours() % 12 || 12),
+  M: (local) => two(local.getUTCMinutes()),
+  S: (local) => two(local.getUTCSeconds()),
+  f: (local) => String(local.getUTCMilliseconds() * 1000).padStart(6, '0'),
+  g: (local) => String(local.getUTCMilliseconds()).padStart(3, '0'),
+  p: (local) => (local.getUTCHours() < 12 ? 'AM' : 'PM'),
+  b: (local) => MONTH_NAMES[local.getUTCMonth()].slice(0, 3),
+  B: (local) => MONTH_NAMES[local.getUTCMonth()],
+  a: (local) => DAY_NAMES[local.getUTCDay()].slice(0, 3),
+  A: (local) => DAY_NAMES[local.getUTCDay()],
+  z: (_, offsetMs) => formatOffset(offsetMs),
+  Z: (_, offsetMs) => (offsetMs === 0 ? 'UTC' : formatOffset(offsetMs)),
+  s: (local, offsetMs) => String(Math.floor((local.getTime() - offsetMs) / 1000)),
+};
+
+export function patternWriter(pattern: string): (utcMs: number, offsetMs: number) => string {
+  const parts = patternParts(pattern, 'format');
+  return (utcMs, offsetMs) => {
+    const local = new Date(utcMs + offsetMs);
+    let text = '';
+    for (const part of parts) {
+      if ('literal' in part) text += part.literal;
+      else if (part.padded) text += WRITERS[part.directive](local, offsetMs);
+      else text += WRITERS[part.directive](local, offsetMs).replace(/^[0 ]+(?=\d)/, '');
+    }
+    return text;
   };
 }

@@ -1,7 +1,33 @@
-import type { ColumnType } from '../types.ts';
+import type { ColumnType, Field } from '../types.ts';
 
 /** A typed expression. It is plain JSON, since workers get the plan from the coordinator. */
-export type Expr = { kind: 'column'; type: ColumnType; index: number };
+export type Expr =
+  | { kind: 'column'; type: ColumnType; index: number }
+  /** `_final` of an updating stream. */
+  | { kind: 'final'; type: ColumnType }
+  | Literal
+  | Call;
+
+/** Holds a cell's value, except that an int or a decimal beyond 2^53 is written as its digits. */
+export interface Literal {
+  kind: 'literal';
+  type: ColumnType;
+  value: null | number | string | boolean;
+}
+
+/** An operator or a function. Its arguments have already been cast to the types that it takes. */
+export interface Call {
+  kind: 'call';
+  type: ColumnType;
+  name: string;
+  args: Expr[];
+}
+
+/** What the names in an expression refer to. */
+export interface Scope {
+  fields: Field[];
+  updating: boolean;
+}
 
 export interface NamedExpr {
   name: string;

@@ -9,11 +9,17 @@ import type { Expr } from './expression.ts';
 import { FUNCTIONS } from './functions.ts';
 import { asExpr, type Operand } from './intervals.ts';
 import { binaryOperator, compare, isDistinct, isIn, jsonStep, like, prefixOperator } from './operators.ts';
+import type { ScalarFunction } from './signature.ts';
 import { builtInName, namesOf } from './syntax.ts';
 
 export const MAX_DEPTH = 200;
 
 const NOT_REPEATABLE = /^(now|random|gen_random_uuid|uuidv?\d?|(clock|statement|transaction)_timestamp)$/;
+const OTHER_DIALECTS: [names: RegExp, ours: string][] = [
+  [/^(percentile|median|approx_quantile)/, 'approx_percentile'],
+  [/^(ifnull|nvl)$/, 'coalesce'],
+  [/^regexp_(match|substr)/, 'regexp_extract'],
+];
 const REGEX_OPERATOR = /^(!?)~(\*?)$/;
 
 /** What depends on where an expression stands. */
@@ -191,28 +197,28 @@ export class Binder {
     const name = builtInName(node.funcname).replace(/^jsonb_/, 'json_');
     if (node.over) throw new ValueError('OVER is not supported; use a rolling window, or a top step');
     if (AGGREGATES.has(name)) return this.names.aggregate(name, node);
-    const args = (node.args ?? []).map((arg) => this.operand(arg));
-    const result = applyFunction(name, args);
+    const definition = functionNamed(name);
     if (node.agg_star || node.agg_distinct || node.agg_filter || node.agg_order) {
-      throw new ValueError(`${name} is not an aggregate, so it takes no *, DISTINCT, ORDER BY or FILTER`);
+      throw new ValueError(`${definition.name} is not an aggregate, so it takes no *, DISTINCT, ORDER BY or FILTER`);
     }
-    return result;
+    return applyFunction(
+      name,
+      (node.args ?? []).map((arg) => this.operand(arg)),
+    );
   }
 }
 
-function applyFunction(name: string, args: Operand[]): Expr {
+function functionNamed(name: string): ScalarFunction & { name: string } {
   const definition = FUNCTIONS.get(name);
-  if (!definition) {
-    if (NOT_REPEATABLE.test(name)) throw notRepeatable(`${name}()`);
-    const match = /^(percentile|median|approx_quantile)/.test(name)
-      ? 'approx_percentile'
-      : /^(ifnull|nvl)$/.test(name)
-        ? 'coalesce'
-        : nearest(name, [...FUNCTIONS.keys(), ...AGGREGATES.keys(), 'coalesce', 'nullif']);
-    throw new ValueError(
-      `unknown function "${name}"; ${match ? `did you mean "${match}"?` : 'see docs/expressions.md'}`,
-    );
-  }
+  if (definition) return definition;
+  if (NOT_REPEATABLE.test(name)) throw notRepeatable(`${name}()`);
+  const known = [...FUNCTIONS.keys(), ...AGGREGATES.keys(), 'coalesce', 'nullif'];
+  const match = OTHER_DIALECTS.find(([names]) => names.test(name))?.[1] ?? nearest(name, known);
+  throw new ValueError(`unknown function "${name}"; ${match ? `did you mean "${match}"?` : 'see docs/expressions.md'}`);
+}
+
+function applyFunction(name: string, args: Operand[]): Expr {
+  const definition = functionNamed(name);
   checkArgumentCount(name, args.length, definition);
   return definition.bind(args, definition.name);
 }

@@ -116,7 +116,7 @@ export function numeric(expr: Expr, what: string): Expr {
 }
 
 export function arithmetic(operator: string, left: Expr, right: Expr): Expr {
-  if (operator === '+' && [left, right].every((side) => side.type.kind === 'string')) {
+  if (operator === '+' && [left, right].every((side) => side.type.kind === 'string') && !isUntyped(left)) {
     throw new ValueError('+ adds numbers; join text with ||');
   }
   const name = ARITHMETIC.get(operator) as string;

@@ -190,7 +190,10 @@ beforeAll(async () => {
   const values = rows.map(
     (row, id) => `(${id}, ${Object.keys(COLUMNS).map((name) => (row[name] === null ? 'NULL' : `'${row[name]}'`))})`,
   );
-  await duck.run(`SET integer_division = true; CREATE TABLE r (id INT, ${columns}); INSERT INTO r VALUES ${values}`);
+  // Its optimizer lifts shared parts out of try().
+  await duck.run(
+    `PRAGMA disable_optimizer; SET integer_division = true; CREATE TABLE r (id INT, ${columns}); INSERT INTO r VALUES ${values}`,
+  );
 });
 
 test.each(Object.keys(GRAMMAR))('generated loops of type %s equal the interpreter', (symbol) => {

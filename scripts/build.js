@@ -1,8 +1,10 @@
 // Builds dist/: one bundle per entry point, with shared and lazily loaded code in chunks.
 import { chmodSync, rmSync } from 'node:fs';
 import { build } from 'esbuild';
+import { buildWasm } from './build-wasm.js';
 
 rmSync('dist/chunks', { recursive: true, force: true });
+await buildWasm();
 await build({
   entryPoints: { weir: 'src/cli/main.ts', 'engine-thread': 'src/worker/engine-thread.ts' },
   outdir: 'dist',

@@ -35,10 +35,65 @@ const files = z.strictObject({
   follow: z.boolean().default(false).describe('Keeps watching for new and growing files.'),
 });
 
+const generator = z.strictObject({
+  events: z.enum(['bid', 'auction', 'person']).default('bid').describe('Which events of the auction site to make.'),
+  count: z.int().min(0).optional().describe('How many rows to make. Without it, rows follow the clock for ever.'),
+  eventsPerSecond: z
+    .int()
+    .min(1)
+    .max(1_000_000)
+    .default(1000)
+    .describe(
+      'Events of all kinds in a second of event time. Of every 50, 1 is a person, 3 are auctions, 46 are bids.',
+    ),
+  seed: z.int().min(0).max(2_147_483_647).default(1).describe('The same seed gives the same events.'),
+  partitions: z.int().min(1).max(1024).default(4).describe('How many partitions the rows are dealt to.'),
+});
+
+const csv = z.strictObject({
+  delimiter: z
+    .string()
+    .max(4)
+    .optional()
+    .describe('The character between cells. Default: detected from , ; | and tab.'),
+  header: z.boolean().default(true).describe('Whether a line names the columns. If not, they are read in order.'),
+  decimal: z.enum(['.', ',']).optional().describe('The decimal mark. Default: detected from the first rows.'),
+  nullValues: z
+    .array(z.string().max(64))
+    .max(32)
+    .optional()
+    .describe('What means NULL besides an empty cell. Default: NA, N/A, NULL and the like, except in text columns.'),
+});
+
+const ENCODINGS = [
+  'utf-8',
+  'utf-16le',
+  'utf-16be',
+  'utf-32le',
+  'utf-32be',
+  'windows-1250',
+  'windows-1251',
+  'windows-1252',
+  'iso-8859-1',
+  'iso-8859-2',
+  'iso-8859-15',
+  'macintosh',
+  'shift_jis',
+  'gb18030',
+  'big5',
+  'euc-kr',
+] as const;
+
 export const source = z.strictObject({
   name: nodeName.describe("The name of the source's stream."),
   files: files.optional().describe('Reads files.'),
-  format: z.enum(['json']).default('json').describe('How rows are encoded.'),
+  generator: generator.optional().describe('Makes the seeded events of an auction site, as in the Nexmark benchmark.'),
+  format: z.enum(['json', 'csv', 'debezium']).default('json').describe('How rows are encoded.'),
+  csv: csv.optional().describe('Settings of the csv format.'),
+  encoding: z
+    .enum(ENCODINGS)
+    .optional()
+    .describe('The character encoding of text files without a byte-order mark. Default: UTF-8, UTF-16 or UTF-32.'),
   columns: z.array(column).min(1).max(1000).optional().describe('The columns to read. Other fields are skipped.'),
   eventTime: eventTime
     .optional()

@@ -1,7 +1,8 @@
 import { randomUUID } from 'node:crypto';
-import { link, mkdir, open, readdir, rename, rm, rmdir, stat, unlink } from 'node:fs/promises';
+import { link, open, readdir, rename, rm, rmdir, stat, unlink } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import { codeOf } from '../errors.ts';
+import { makeFolder, syncFolder, unlessMissing } from './disk.ts';
 import { checkKey, checkPrefix, sortByKey } from './keys.ts';
 import type { ByteRange, ObjectInfo, ObjectStore } from './object-store.ts';
 
@@ -120,33 +121,10 @@ export class DirectoryStore implements ObjectStore {
 async function openNewFile(path: string): ReturnType<typeof open> {
   for (let tries = 1; ; tries++) {
     try {
-      const firstMade = await mkdir(dirname(path), { recursive: true });
-      if (firstMade !== undefined) {
-        for (let made = dirname(path); made.length >= firstMade.length; made = dirname(made)) {
-          await syncFolder(dirname(made));
-        }
-      }
+      await makeFolder(dirname(path));
       return await open(path, 'wx');
     } catch (error) {
       if (codeOf(error) !== 'ENOENT' || tries === MAX_WRITE_TRIES) throw error;
     }
-  }
-}
-
-async function syncFolder(path: string): Promise<void> {
-  const folder = await unlessMissing(open(path, 'r'));
-  try {
-    await folder?.sync();
-  } finally {
-    await folder?.close();
-  }
-}
-
-async function unlessMissing<T>(operation: Promise<T>): Promise<T | undefined> {
-  try {
-    return await operation;
-  } catch (error) {
-    if (codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR') return undefined;
-    throw error;
   }
 }

@@ -126,12 +126,93 @@ spec:
                             default: false
                             description: Keeps watching for new and growing files.
                             type: boolean
+                      generator:
+                        description: Makes the seeded events of an auction site, as in the Nexmark benchmark.
+                        type: object
+                        properties:
+                          events:
+                            default: bid
+                            description: Which events of the auction site to make.
+                            type: string
+                            enum:
+                              - bid
+                              - auction
+                              - person
+                          count:
+                            description: How many rows to make. Without it, rows follow the clock for ever.
+                            type: integer
+                            minimum: 0
+                          eventsPerSecond:
+                            default: 1000
+                            description: Events of all kinds in a second of event time. Of every 50, 1 is a person, 3 are auctions, 46 are bids.
+                            type: integer
+                            minimum: 1
+                            maximum: 1000000
+                          seed:
+                            default: 1
+                            description: The same seed gives the same events.
+                            type: integer
+                            minimum: 0
+                            maximum: 2147483647
+                          partitions:
+                            default: 4
+                            description: How many partitions the rows are dealt to.
+                            type: integer
+                            minimum: 1
+                            maximum: 1024
                       format:
                         default: json
                         description: How rows are encoded.
                         type: string
                         enum:
                           - json
+                          - csv
+                          - debezium
+                      csv:
+                        description: Settings of the csv format.
+                        type: object
+                        properties:
+                          delimiter:
+                            description: "The character between cells. Default: detected from , ; | and tab."
+                            type: string
+                            maxLength: 4
+                          header:
+                            default: true
+                            description: Whether a line names the columns. If not, they are read in order.
+                            type: boolean
+                          decimal:
+                            description: "The decimal mark. Default: detected from the first rows."
+                            type: string
+                            enum:
+                              - "."
+                              - ","
+                          nullValues:
+                            description: "What means NULL besides an empty cell. Default: NA, N/A, NULL and the like, except in text columns."
+                            maxItems: 32
+                            type: array
+                            items:
+                              type: string
+                              maxLength: 64
+                      encoding:
+                        description: "The character encoding of text files without a byte-order mark. Default: UTF-8, UTF-16 or UTF-32."
+                        type: string
+                        enum:
+                          - utf-8
+                          - utf-16le
+                          - utf-16be
+                          - utf-32le
+                          - utf-32be
+                          - windows-1250
+                          - windows-1251
+                          - windows-1252
+                          - iso-8859-1
+                          - iso-8859-2
+                          - iso-8859-15
+                          - macintosh
+                          - shift_jis
+                          - gb18030
+                          - big5
+                          - euc-kr
                       columns:
                         description: The columns to read. Other fields are skipped.
                         minItems: 1
@@ -211,8 +292,8 @@ spec:
                         minimum: 0
                         exclusiveMinimum: true
                     x-kubernetes-validations:
-                      - rule: "(has(self.files) ? 1 : 0) == 1"
-                        message: needs exactly one of files
+                      - rule: "(has(self.files) ? 1 : 0) + (has(self.generator) ? 1 : 0) == 1"
+                        message: needs exactly one of files, generator
                   x-kubernetes-validations:
                     - rule: self.all(a, self.exists_one(b, a.name == b.name))
                       message: each needs a name of its own
@@ -542,6 +623,25 @@ spec:
                             minLength: 1
                             maxLength: 4096
                             description: The folder to write to.
+                          compression:
+                            description: Compresses the files.
+                            type: string
+                            enum:
+                              - gzip
+                          partitionByDate:
+                            description: Puts each row in a folder for its day, such as `date=2026-01-31`.
+                            type: object
+                            properties:
+                              column:
+                                description: "A timestamp column. Default: the row's event time."
+                                type: string
+                                minLength: 1
+                                maxLength: 255
+                              timeZone:
+                                description: "The zone in which days begin. Default: UTC."
+                                type: string
+                                minLength: 1
+                                maxLength: 64
                       stdout:
                         description: Writes to standard output, at least once.
                         type: object
@@ -551,6 +651,21 @@ spec:
                         type: string
                         enum:
                           - json
+                          - csv
+                          - debezium
+                      csv:
+                        description: Settings of the csv format.
+                        type: object
+                        properties:
+                          delimiter:
+                            default: ","
+                            description: The character between cells.
+                            type: string
+                            maxLength: 4
+                          escapeFormulas:
+                            default: false
+                            description: "Puts ' before text that a spreadsheet would run as a formula: what starts with =, +, -, @, tab or CR."
+                            type: boolean
                     x-kubernetes-validations:
                       - rule: "(has(self.files) ? 1 : 0) + (has(self.stdout) ? 1 : 0) == 1"
                         message: needs exactly one of files, stdout

@@ -1,0 +1,53 @@
+import type { SourceSpec } from '../../api/source.ts';
+import type { Clock } from '../../clock.ts';
+import type { PartitionReader, Source } from '../connector.ts';
+import { eventTimeMs, indexAt, nexmarkEvent } from './nexmark.ts';
+
+type GeneratorSpec = NonNullable<SourceSpec['generator']>;
+
+/** An endless generator gathers this much time's events into a chunk. */
+const PACE_MS = 10;
+const PREFIX = 'generator-';
+
+/** Partition p of n has the events p, p + n, p + 2n and so on. A position is the index of the next. */
+export function openGenerator(spec: GeneratorSpec, clock: Clock): Source {
+  const { partitions, count } = spec;
+  const rowsFrom = (index: number): number => Math.max(0, Math.ceil(((count ?? 0) - index) / partitions));
+  return {
+    list: async () =>
+      Array.from({ length: partitions }, (_, index) => ({
+        name: PREFIX + String(index).padStart(4, '0'),
+        size: count === undefined ? undefined : rowsFrom(index),
+      })),
+    open(name, position, wake): PartitionReader {
+      const partition = Number(name.slice(PREFIX.length));
+      const first = count === undefined ? indexAt(spec.events, clock.now(), spec) : 0;
+      let next =
+        (position as number | undefined) ?? first + ((partition + partitions - (first % partitions)) % partitions);
+      let cancelWake = (): void => {};
+      return {
+        async read({ maxBytes, maxRows }) {
+          const nowMs = clock.now();
+          const waitMs = (): number => (count === undefined ? eventTimeMs(spec.events, next, spec) - nowMs : 0);
+          let text = '';
+          let rows = 0;
+          for (; rows < maxRows && text.length < maxBytes && next < (count ?? Infinity) && waitMs() <= 0; rows++) {
+            text += `${JSON.stringify(nexmarkEvent(spec.events, next, spec))}\n`;
+            next += partitions;
+          }
+          if (rows > 0) {
+            const progress =
+              count === undefined ? undefined : { done: Math.floor(next / partitions), left: rowsFrom(next) };
+            return { kind: 'rows', chunk: { bytes: Buffer.from(text, 'latin1') }, position: next, rows, progress };
+          }
+          if (count !== undefined) return { kind: 'finished' };
+          cancelWake();
+          cancelWake = clock.after(Math.max(waitMs(), PACE_MS), wake);
+          return { kind: 'caught-up' };
+        },
+        close: async () => cancelWake(),
+      };
+    },
+    close: async () => {},
+  };
+}

@@ -1,0 +1,37 @@
+import { ManifestError } from '../errors.ts';
+import { suggest } from '../suggest.ts';
+import { type Field, formatType } from './types.ts';
+
+// Checks that sources and sinks share.
+
+export function findColumn(fields: readonly Field[], name: string, path: string): number {
+  const index = fields.findIndex((field) => field.name === name);
+  if (index >= 0) return index;
+  const names = fields.map((field) => field.name);
+  throw new ManifestError(path, `unknown column "${name}"; ${suggest(name, names)}`);
+}
+
+export function findTimestampColumn(fields: readonly Field[], name: string, path: string): number {
+  const index = findColumn(fields, name, path);
+  const { type } = fields[index];
+  if (type.kind === 'timestamp') return index;
+  throw new ManifestError(path, `"${name}" has the type ${formatType(type)}, but must be a timestamp`);
+}
+
+export function checkFormat(format: string, allowed: readonly string[], connector: string, path: string): void {
+  if (allowed.includes(format)) return;
+  throw new ManifestError(`${path}.format`, `${connector} cannot carry ${format}; choose from: ${allowed.join(', ')}`);
+}
+
+/** The CSV settings with `\t` and `tab`, which is how a tab is often typed, read as one. */
+export function checkedCsv<Csv extends { delimiter?: string }>(
+  { format, csv }: { format: string; csv?: Csv },
+  path: string,
+): Csv | undefined {
+  if (csv && format !== 'csv') throw new ManifestError(`${path}.csv`, 'needs format: csv');
+  if (csv?.delimiter === undefined) return csv;
+  const delimiter = ['\\t', 'tab'].includes(csv.delimiter) ? '\t' : csv.delimiter;
+  if (/^[\t!#-*,/;-@[-`{-~]$/.test(delimiter)) return { ...csv, delimiter };
+  const problem = 'must be a tab, or one ASCII sign that is no quote and no part of a number or time';
+  throw new ManifestError(`${path}.csv.delimiter`, problem);
+}

@@ -15,6 +15,8 @@ export interface ConnectorContext {
   dataDirectory: string;
   /** The job's checkpoint store. A sink may stage output under `stagingPrefix`, which is cleaned for it. */
   store: ObjectStore;
+  /** Set when checkpoints are encrypted: 32 bytes for what is kept in `dataDirectory`. It stays the same for the job. */
+  volumeKey?: Uint8Array;
   /** The keys and values of a Secret. */
   secret(name: string): Promise<Record<string, string>>;
   clock: Clock;

@@ -3,6 +3,7 @@ import type { Remedy } from '../errors.ts';
 import type { Logger } from '../log.ts';
 import type { Plan } from '../plan/plan.ts';
 import type { Connection } from '../protocol/transport.ts';
+import type { KeyStorage } from '../storage/encryption/key-storage.ts';
 import type { ObjectStore } from '../storage/object-store.ts';
 
 export interface CoordinatorOptions {
@@ -20,6 +21,16 @@ export interface CoordinatorOptions {
     | { kind: 'directory'; store: ObjectStore; path: string }
     | { kind: 'served'; store: ObjectStore }
     | { kind: 'own'; prefix: string };
+  /**
+   * The keys of the job with this uid: this one, or the one in `restoreFrom`, which may have been deleted. Used only
+   * with encryption. Workers get their keys from the coordinator.
+   */
+  keys?(uid: string): KeyStorage;
+  /**
+   * The store that `restoreFrom.path` names when it is no URL (workers open those): a folder for `weir run`, and for
+   * the operator `<name>/<uid>` among the served checkpoints of the job's own namespace. It is only read.
+   */
+  openOrigin?(path: string): ObjectStore;
   /** How many times in a row the job may fail without a commit before it gives up. Default: it never does. */
   maxRestarts?: number;
   /** Lets a changed plan drop the state that no longer fits it. */
@@ -108,6 +119,10 @@ export interface JobControl {
   accept(connection: Connection): void;
   /** Rescales at one barrier, once the new workers have connected. At least 1. */
   setReplicas(replicas: number): void;
+  /** Copies the next checkpoint to a savepoint. Resolves at once if that name exists; rejects with the cause. */
+  savepoint?(name: string): Promise<void>;
+  /** Starts a new key epoch, unless the last one was started for this same `request`. Rejects with the cause. */
+  rotateKey?(request: string): Promise<void>;
   /** Takes a last checkpoint if the job is running, and ends `run`. */
   stop(): void;
   /** Ends `run` at once, and writes nothing more. */

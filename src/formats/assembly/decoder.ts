@@ -5,6 +5,8 @@ import { RUN_ROWS } from './layout';
 import { findLineFeed, isUtf8, LINE_FEED, moveSpare, skipSpaces, spare } from './text';
 
 export { addColumn, trySetCell } from './cells';
+// Exported only so that it is not inlined, which would crowd the registers of the hot loop.
+export { readOtherMember } from './json-record';
 export { addKey, readKeyInto, startKeys, wasSeen } from './keys';
 export { allocate, reach } from './memory';
 export { POWER_BITS } from './numbers';

@@ -3,7 +3,7 @@ import { FALSE_WORD, NULL_WORD, TRUE_WORD } from './cells';
 import { writeFloat, writeScaled, writeTimestamp } from './digits';
 import { BOOL_CELL, FLOAT_CELL, ISO_CELL, JSON_CELL, PADDING } from './layout';
 import { allocate, reach } from './memory';
-import { BACKSLASH, QUOTE, specialBytes } from './text';
+import { BACKSLASH, QUOTE, specialBytes, specialBytesAt } from './text';
 
 export { allocate, reach } from './memory';
 
@@ -85,16 +85,23 @@ export function setCells(column: i32, flags: usize, values: usize, ends: usize, 
 }
 
 function ensure(end: usize): void {
-  if (end <= memoryEnd) return;
+  if (end > memoryEnd) grow(end);
+}
+
+function grow(end: usize): void {
   reach(end + (end >> 2));
   memoryEnd = usize(memory.size()) << 16;
+}
+
+function copyBytes(out: usize, start: usize, length: usize): void {
+  for (let done: usize = 0; done < length; done += 16) v128.store(out + done, v128.load(start + done));
 }
 
 function writePiece(out: usize, piece: Piece): usize {
   const start = piece.start;
   const length = piece.length;
   v128.store(out, v128.load(start));
-  for (let done: usize = 16; done < length; done += 16) v128.store(out + done, v128.load(start + done));
+  if (length > 16) copyBytes(out, start, length);
   return out + length;
 }
 
@@ -155,7 +162,24 @@ function writeNumber(out: usize, output: Output, value: f64, json: bool): usize 
 }
 
 function writeJsonString(out: usize, at: usize, end: usize): usize {
-  store<u8>(out++, QUOTE);
+  const length = end - at;
+  store<u8>(out, QUOTE);
+  v128.store(out, v128.load(at), 1);
+  let plain: usize = 0;
+  if (length <= 16) plain = usize(ctz(inline.always(specialBytes(v128.load(at)))));
+  else {
+    v128.store(out, v128.load(at, 16), 17);
+    v128.store(out, v128.load(at, 32), 33);
+    v128.store(out, v128.load(at, 48), 49);
+    plain = usize(ctz(inline.always(specialBytesAt(at))));
+  }
+  if (plain < length) return writeEscaped(out + 1 + plain, at + plain, end);
+  store<u8>(out + length, QUOTE, 1);
+  return out + length + 2;
+}
+
+/** The rest of a string, and its closing quote. Exported only so that it is not inlined. */
+export function writeEscaped(out: usize, at: usize, end: usize): usize {
   while (true) {
     const bytes = v128.load(at);
     v128.store(out, bytes);
@@ -205,7 +229,7 @@ function startsFormula(byte: u32): bool {
   return byte === 0x3d || byte === 0x2b || byte === 0x2d || byte === 0x40 || byte === 0x09 || byte === 0x0d;
 }
 
-function writeCsvText(out: usize, start: usize, end: usize): usize {
+export function writeCsvText(out: usize, start: usize, end: usize): usize {
   const formula = escapeFormulas && start < end && startsFormula(load<u8>(start));
   // Quotes tell an empty string from NULL, and keep outer spaces from being trimmed.
   let quoted = formula || start === end || load<u8>(start) === 0x20 || load<u8>(end - 1) === 0x20;

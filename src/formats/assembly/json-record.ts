@@ -41,7 +41,7 @@ function readObject(parent: Key, at: usize, row: usize): usize {
     const same =
       i8x16.bitmask(i8x16.eq(v128.load(at), guess.first)) |
       (i8x16.bitmask(i8x16.eq(v128.load(at, 16), guess.second)) << 16);
-    if ((~same & guess.mask) === 0 && changetype<usize>(key) !== 0) at += guess.length;
+    if (((~same & guess.mask) | u32(changetype<usize>(key) === 0)) === 0) at += guess.length;
     else {
       if (load<u8>(at) === CLOSE_BRACE) return at + 1;
       let next = inline.always(skipSpaces(at + usize(guess === first)));
@@ -83,7 +83,7 @@ function remember(guess: Guess, key: Key, at: usize, length: usize): void {
   if (length > 32 || isStranger(guess)) return;
   guess.first = v128.load(at);
   guess.second = v128.load(at, 16);
-  guess.mask = u32(-1) >> u32(32 - length);
+  guess.mask = u32(-1) >> (32 - u32(length));
   guess.length = length;
   guess.key = key;
 }
@@ -106,7 +106,8 @@ function readMember(key: Key, at: usize, row: usize, current: u32): usize {
     const count = inline.always(countDigits(at));
     const next = u32(load<u8>(at + count));
     // Up to 14 digits are in range for an int and for a timestamp.
-    if (count - 1 < 14 && (next === COMMA || next === CLOSE_BRACE) && (load<u8>(at) !== 0x30 || count === 1)) {
+    const ended = u32(next === COMMA) | u32(next === CLOSE_BRACE);
+    if (ended & u32(count - 1 < 14) & (u32(load<u8>(at) !== 0x30) | u32(count === 1))) {
       if (action !== SKIP) inline.always(setNumber(column, row, f64(i64(inline.always(digitsAt(at, count))))));
       return at + count;
     }
@@ -114,7 +115,7 @@ function readMember(key: Key, at: usize, row: usize, current: u32): usize {
   return readOtherMember(key, at, row, current);
 }
 
-function readOtherMember(key: Key, at: usize, row: usize, current: u32): usize {
+export function readOtherMember(key: Key, at: usize, row: usize, current: u32): usize {
   at = inline.always(skipSpaces(at));
   if (key.action === SKIP) return skipValue(at);
   if (key.action >= 0) return readCell(changetype<Column>(key.column), at, row);

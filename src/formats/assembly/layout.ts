@@ -10,7 +10,7 @@ export const ENDS_AT = VALUES_AT + 4 * RUN_ROWS;
 export const COLUMN_BYTES = VALUES_AT + 8 * RUN_ROWS;
 
 /** Vector loads and stores may run this far past the bytes that count. */
-export const PADDING = 64;
+export const PADDING = 128;
 
 // What a cell holds. The kinds up to JSON_CELL are text.
 export const STRING_CELL = 0;

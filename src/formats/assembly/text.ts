@@ -10,12 +10,12 @@ export const BACKSLASH: u32 = 0x5c;
 export const OPEN_BRACE: u32 = 0x7b;
 export const CLOSE_BRACE: u32 = 0x7d;
 
-export function isSpace(byte: u32): bool {
-  return byte <= 0x20 && (byte === 0x20 || byte === 0x09 || byte === 0x0d);
+export function skipSpaces(at: usize): usize {
+  return load<u8>(at) > 0x20 ? at : skipSomeSpaces(at);
 }
 
-export function skipSpaces(at: usize): usize {
-  while (inline.always(isSpace(load<u8>(at)))) at++;
+function skipSomeSpaces(at: usize): usize {
+  for (let byte = load<u8>(at); byte === 0x20 || byte === 0x09 || byte === 0x0d; ) byte = load<u8>(++at);
   return at;
 }
 
@@ -27,14 +27,28 @@ export function specialBytes(bytes: v128): i32 {
   return i8x16.bitmask(v128.or(low, i8x16.eq(bytes, i8x16.splat(0x5c))));
 }
 
+/** As `specialBytes`, for 64 bytes. Texts of differing lengths then mostly take the same branches. */
+export function specialBytesAt(at: usize): u64 {
+  const first = inline.always(specialBytes(v128.load(at))) | (inline.always(specialBytes(v128.load(at, 16))) << 16);
+  const second =
+    inline.always(specialBytes(v128.load(at, 32))) | (inline.always(specialBytes(v128.load(at, 48))) << 16);
+  return u64(u32(first)) | (u64(u32(second)) << 32);
+}
+
 /** The next quote, backslash or control character. */
 export function findSpecial(at: usize): usize {
-  let found = inline.always(specialBytes(v128.load(at)));
-  while (found === 0) {
-    at += 16;
-    found = inline.always(specialBytes(v128.load(at)));
+  const near = inline.always(specialBytes(v128.load(at)));
+  if (near !== 0) return at + ctz(near);
+  const far = inline.always(specialBytesAt(at + 16));
+  return far !== 0 ? at + 16 + usize(ctz(far)) : findDistantSpecial(at + 80);
+}
+
+function findDistantSpecial(at: usize): usize {
+  while (true) {
+    const found = inline.always(specialBytesAt(at));
+    if (found !== 0) return at + usize(ctz(found));
+    at += 64;
   }
-  return at + ctz(found);
 }
 
 export function findLineFeed(at: usize): usize {

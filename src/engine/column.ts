@@ -127,3 +127,16 @@ export class Column {
     return taken;
   }
 }
+
+export function valuesAt(columns: readonly Column[], row: number): Value[] {
+  return columns.map((column) => column.get(row));
+}
+
+/** The inverse of `valuesAt`, for all rows. The cells of a row start at `offset`. */
+export function columnsOf(kinds: readonly TypeKind[], rows: readonly (readonly Value[])[], offset = 0): Column[] {
+  return kinds.map((kind, index) => {
+    const column = Column.allocate(kind, rows.length);
+    for (let row = 0; row < rows.length; row++) column.set(row, rows[row][offset + index]);
+    return column;
+  });
+}

@@ -96,12 +96,10 @@ export interface WindowPlan extends StepBase {
   kind: 'window';
   shape: WindowShape;
   groups: Expr[];
-  /** Absent when rows pass through. */
-  calls?: AggregateCall[];
-  /**
-   * What `results` are computed from: the input's columns where rows pass through (no aggregates, or a rolling window
-   * that is not updating), then the groups, then the bounds or the window id, then the value of each call.
-   */
+  /** Set when each input row comes out: without aggregates, or from a rolling window that is not updating. */
+  carried?: Expr[];
+  calls: AggregateCall[];
+  /** What `results` are computed from: `carried` or else the groups, then the bounds or window id, then each call. */
   scope: Field[];
   results: Expr[];
   allowedLatenessMs: number;

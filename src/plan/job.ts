@@ -1,0 +1,34 @@
+import { positiveDurationMs } from '../api/duration.ts';
+import type { StreamJob } from '../api/stream-job.ts';
+import { ManifestError } from '../errors.ts';
+import { Graph } from './graph.ts';
+import type { Plan } from './plan.ts';
+import { planSink } from './sink.ts';
+import { planSource } from './source.ts';
+import { loadSqlParser } from './sql/index.ts';
+
+/** Checks everything about a job that needs no outside system, and throws a ManifestError for the first mistake. */
+export async function planJob({ spec }: StreamJob): Promise<Plan> {
+  if (spec.replicas > spec.virtualNodes) {
+    throw new ManifestError('spec.replicas', `${spec.replicas} is more than spec.virtualNodes (${spec.virtualNodes})`);
+  }
+  if (spec.steps.length > 0) await loadSqlParser();
+  const sources = spec.sources.map((source, index) => planSource(source, `spec.sources[${index}]`));
+  const graph = new Graph(sources, spec.steps, spec.sinks);
+  const sinks = spec.sinks.map((sink, index) => {
+    const path = `spec.sinks[${index}]`;
+    return planSink(sink, graph.stream(sink.from ?? graph.lastStream, `${path}.from`), path);
+  });
+  return {
+    virtualNodes: spec.virtualNodes,
+    onBadRow: spec.onBadRow,
+    sources,
+    steps: graph.steps,
+    sinks,
+    checkpoints: {
+      intervalMs: positiveDurationMs(spec.checkpoints.interval, 'spec.checkpoints.interval'),
+      timeoutMs: positiveDurationMs(spec.checkpoints.timeout, 'spec.checkpoints.timeout'),
+      spec: spec.checkpoints,
+    },
+  };
+}

@@ -2,6 +2,8 @@ import type { Clock } from '../clock.ts';
 import type { Remedy } from '../errors.ts';
 import type { Logger } from '../log.ts';
 import type { Plan } from '../plan/plan.ts';
+import type { NodeCounts } from '../plan/progress.ts';
+import type { PartitionStatus } from '../protocol/messages.ts';
 import type { Connection } from '../protocol/transport.ts';
 import type { KeyStorage } from '../storage/encryption/key-storage.ts';
 import type { ObjectStore } from '../storage/object-store.ts';
@@ -50,24 +52,7 @@ export type Outcome =
   | { kind: 'fenced' }
   | { kind: 'failed'; remedy: Remedy; message: string };
 
-export interface PartitionStatus {
-  name: string;
-  /** Undefined while the only worker that can read it is away. */
-  worker?: number;
-  state: 'reading' | 'caught-up' | 'paused' | 'idle' | 'finished' | 'unreachable';
-  watermark: number;
-  /** In bytes or records, where the source knows. */
-  done?: number;
-  left?: number;
-}
-
-/** Counted over the job's whole life. */
-export interface NodeCounts {
-  rowsIn: number;
-  rowsOut: number;
-  late: number;
-  bad: number;
-}
+export type { NodeCounts, PartitionStatus };
 
 export interface WorkerStatus {
   ordinal: number;
@@ -101,7 +86,7 @@ export interface JobStatus {
   /** The partition that holds the watermark back. */
   laggard?: { source: string; partition: string; reason: string };
   sources: { name: string; watermark: number; partitions: PartitionStatus[] }[];
-  /** By the name of each source, step and sink. */
+  /** Over the job's whole life, by the name of each source and step, and the `sinkKey` of each sink. */
   counts: Record<string, NodeCounts>;
   /** The most recent ones, oldest first. */
   checkpoints: CheckpointSummary[];

@@ -1,6 +1,6 @@
 import { ManifestError } from '../errors.ts';
 import { suggest } from '../suggest.ts';
-import type { StepPlan, Stream } from './plan.ts';
+import type { Plan, StepPlan, Stream } from './plan.ts';
 import { type Field, INT, STRING } from './types.ts';
 
 export const WINDOW_START = 'window_start';
@@ -15,6 +15,9 @@ export const REJECTED_FIELDS: Field[] = [
 
 export const lateName = (step: string): string => `${step}.late`;
 export const rejectedName = (node: string): string => `${node}.rejected`;
+
+/** A sink may have the name of a source or step, so it is counted under this one. */
+export const sinkKey = (sink: string): string => `${sink}.sink`;
 
 export function isBound(name: string): boolean {
   return name === WINDOW_START || name === WINDOW_END;
@@ -62,4 +65,15 @@ export function refuseUpdating(stream: Stream, path: string, why: string): void 
     path,
     `cannot read the updating stream ${stream.name}: ${why}. Read a window whose emit.mode is onWatermark instead`,
   );
+}
+
+/** Whether some step keeps rows of the source in state until the watermark has passed them. */
+export function isAwaited(plan: Plan, source: string): boolean {
+  const reached = new Set([source]);
+  for (const step of plan.steps) {
+    if (!inputsOf(step).some((input) => reached.has(input.name.split('.')[0]))) continue;
+    if (isKeyed(step) && step.output.window !== 'global') return true;
+    reached.add(step.name);
+  }
+  return false;
 }

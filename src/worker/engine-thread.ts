@@ -1,1 +1,45 @@
-export {};
+// The entry point of a worker's engine thread.
+import { workerData } from 'node:worker_threads';
+import { Incoming, Outgoing } from './channel.ts';
+import { EngineHost, TICK_MS } from './engine-host.ts';
+import type { Command } from './engine-link.ts';
+import { Ring } from './ring.ts';
+
+const commands = new Ring(workerData.commands);
+const events = new Ring(workerData.events);
+let waits = { idleMs: 0, blockedMs: 0 };
+
+const host = new EngineHost({
+  now: Date.now,
+  emit(event, payload) {
+    const message = new Outgoing(event, payload);
+    while (!message.writeTo(events)) {
+      events.publish();
+      const start = performance.now();
+      events.waitForRoom();
+      waits.blockedMs += performance.now() - start;
+    }
+    events.publish();
+  },
+  takeWaits() {
+    const taken = waits;
+    waits = { idleMs: 0, blockedMs: 0 };
+    return taken;
+  },
+});
+
+let pending: Promise<void> | undefined;
+const incoming = new Incoming<Command>(commands, (command, payload) => {
+  pending = host.handle(command, payload);
+  return pending === undefined;
+});
+
+for (;;) {
+  if (incoming.read()) {
+    if (pending) await pending;
+  } else if (!host.idle()) {
+    const start = performance.now();
+    commands.waitForRecords(TICK_MS);
+    waits.idleMs += performance.now() - start;
+  }
+}

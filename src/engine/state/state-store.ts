@@ -8,7 +8,7 @@ export interface StateLimits {
   changelogBytes: number;
   /** More changed entries than this are logged at once, which bounds the pause at a barrier. */
   changedEntries: number;
-  /** How many entries a compaction logs at a time, and how many unchanged ones a barrier may log to finish one. */
+  /** How many unchanged entries a barrier may log to make a full copy. A compaction logs a few times that at a time. */
   compactionStep: number;
   /** A restore should not have to read many more blocks than a full copy would take. */
   spareBlocks: number;
@@ -20,6 +20,8 @@ export const STATE_LIMITS: StateLimits = {
   compactionStep: 4096,
   spareBlocks: 64,
 };
+
+const COMPACTION_STEPS_AT_ONCE = 8;
 
 interface Compaction {
   firstBlock: number;
@@ -84,10 +86,10 @@ export class StateStore {
     }
   }
 
-  /** Does a bounded amount of background work, and says whether more is waiting. */
-  maintain(): boolean {
+  /** Does a bounded amount of background work. */
+  maintain(): void {
     if (this.totals().changed > this.limits.changedEntries) this.logChanges();
-    return this.compact(this.limits.compactionStep);
+    this.compact(COMPACTION_STEPS_AT_ONCE * this.limits.compactionStep);
   }
 
   get compacting(): boolean {
@@ -101,6 +103,11 @@ export class StateStore {
     this.compaction = { firstBlock: this.sealedBlocks, firstRecord: this.changelog.records, left, nextEntry: 0 };
   }
 
+  compactNow(): void {
+    this.startCompaction();
+    this.compact(Number.POSITIVE_INFINITY);
+  }
+
   /** At a barrier: seals all changes. The result, if any, is the first block of this attempt that is still needed. */
   checkpoint(): number | undefined {
     const { entries, changed, bytes } = this.totals();
@@ -109,10 +116,7 @@ export class StateStore {
     const wasteful =
       records + changed > 2 * entries || blocks > this.limits.spareBlocks + (2 * bytes) / this.limits.changelogBytes;
     const cheap = entries - changed <= this.limits.compactionStep;
-    if (cheap && (wasteful || changed > 0 || (entries === 0 && blocks > 0))) {
-      this.startCompaction();
-      this.compact(Number.POSITIVE_INFINITY);
-    }
+    if (cheap && (wasteful || changed > 0 || (entries === 0 && blocks > 0))) this.compactNow();
     this.logChanges();
     this.changelog.seal();
     const { compactedFrom } = this;
@@ -131,11 +135,11 @@ export class StateStore {
     return totals;
   }
 
-  private compact(budget: number): boolean {
+  private compact(budget: number): void {
     const { compaction } = this;
-    if (!compaction) return false;
+    if (!compaction) return;
     while (compaction.left.length > 0) {
-      if (budget <= 0) return true;
+      if (budget <= 0) return;
       const { state, table } = compaction.left[compaction.left.length - 1];
       const end = Math.min(table.end, compaction.nextEntry + budget);
       if (state.holds(table)) table.logRange(compaction.nextEntry, end);
@@ -149,7 +153,6 @@ export class StateStore {
     this.base = { firstBlock: compaction.firstBlock, firstRecord: compaction.firstRecord };
     this.compactedFrom = compaction.firstBlock;
     this.compaction = undefined;
-    return false;
   }
 
   private logChanges(): void {

@@ -10,6 +10,11 @@ export class ByWindow<Item> {
     this.create = create;
   }
 
+  /** Infinity when there is none. */
+  get first(): number {
+    return this.order.least;
+  }
+
   at(window: number): Item {
     let item = this.items.get(window);
     if (item === undefined) {

@@ -1,6 +1,7 @@
 import type { Records } from '../state/records.ts';
 import type { StateTable } from '../state/state-table.ts';
 import { MinHeap } from '../state/timers.ts';
+import { ByWindow } from '../steps/by-window.ts';
 import type { Operator, OperatorSetup } from '../steps/step.ts';
 import type { GridParts } from './grid-step.ts';
 import { SliceTree } from './slice-tree.ts';
@@ -13,8 +14,7 @@ export class SlicedWindows implements Operator {
   private readonly slices = new Map<number, StateTable>();
   private readonly sliceOrder = new MinHeap();
   /** Partly late rows wait here, by their first window and slice, until the windows that they missed are out. */
-  private readonly waiting = new Map<number, Map<number, StateTable>>();
-  private readonly waitingOrder = new MinHeap();
+  private readonly waiting = new ByWindow(() => new Map<number, StateTable>());
   private readonly tree: SliceTree;
   private nextWindow: number;
 
@@ -54,7 +54,7 @@ export class SlicedWindows implements Operator {
     const firstOpen = grid.firstOpen(watermark);
     for (;;) {
       const withSlices = this.slices.size > 0 ? grid.firstWindow(this.sliceOrder.least) : Number.POSITIVE_INFINITY;
-      const window = Math.max(this.nextWindow, Math.min(withSlices, this.waitingOrder.least));
+      const window = Math.max(this.nextWindow, Math.min(withSlices, this.waiting.first));
       if (window >= firstOpen) break;
       this.admitWaiting(window);
       if (!grid.repeats(window)) this.emit(window);
@@ -71,15 +71,15 @@ export class SlicedWindows implements Operator {
   }
 
   private admitWaiting(window: number): void {
-    if (this.waitingOrder.least > window) return;
-    for (const [slice, late] of this.waiting.get(window) ?? []) {
-      const table = this.sliceTable(slice);
-      for (const entry of late.liveEntries()) this.parts.rows.aggregation.merge(table, table.update(late, entry), late, entry);
-      this.tree.sliceGrew(slice, late);
-      this.setup.state.drop(late);
+    const { aggregation } = this.parts.rows;
+    for (const tables of this.waiting.takeUpTo(window)) {
+      for (const [slice, late] of tables) {
+        const table = this.sliceTable(slice);
+        for (const entry of late.liveEntries()) aggregation.merge(table, table.update(late, entry), late, entry);
+        this.tree.sliceGrew(slice, late);
+        this.setup.state.drop(late);
+      }
     }
-    this.waiting.delete(window);
-    this.waitingOrder.pop();
   }
 
   private dropSlices(closedWindow: number): void {
@@ -105,11 +105,7 @@ export class SlicedWindows implements Operator {
 
   private waitingTable(slice: number, firstWindow: number): StateTable {
     const { grid, rows } = this.parts;
-    const tables = this.waiting.get(firstWindow) ?? new Map<number, StateTable>();
-    if (tables.size === 0) {
-      this.waiting.set(firstWindow, tables);
-      this.waitingOrder.push(firstWindow);
-    }
+    const tables = this.waiting.at(firstWindow);
     const table = tables.get(slice) ?? this.setup.state.table([slice, firstWindow], rows.aggregation.slots, grid.closesAt(firstWindow));
     tables.set(slice, table);
     return table;

@@ -1,0 +1,84 @@
+import { createRequire } from 'node:module';
+import { Worker as Thread } from 'node:worker_threads';
+import { copyOf, Incoming, Outgoing } from './channel.ts';
+import type { Command, EngineEvent, EngineLink, EventHandler } from './engine-link.ts';
+import { Ring } from './ring.ts';
+
+const COMMAND_BYTES = 4 << 20;
+const EVENT_BYTES = 4 << 20;
+
+/** An engine on a thread of its own, behind a ring in each direction. */
+export class ThreadLink implements EngineLink {
+  private readonly commands = Ring.allocate(COMMAND_BYTES);
+  private readonly events = Ring.allocate(EVENT_BYTES);
+  private readonly thread: Thread;
+  /** What did not fit the ring. Each sender bounds its own share of this. */
+  private readonly waiting: { message: Outgoing; taken?: () => void }[] = [];
+  private handler: EventHandler = () => {};
+  private paused = false;
+  private resume: (() => void) | undefined;
+
+  /** `onCrash` is called if the thread dies, as it does when it runs out of memory. */
+  constructor(onCrash: (error: Error) => void) {
+    const workerData = { commands: this.commands.shared, events: this.events.shared };
+    this.thread = new Thread(createRequire(import.meta.url).resolve('#dist/engine-thread.js'), { workerData });
+    this.thread.on('error', onCrash);
+    void this.readEvents();
+  }
+
+  get fill(): { input: number; output: number } {
+    return { input: this.commands.fill, output: this.events.fill };
+  }
+
+  send(command: Command, payload?: Uint8Array, taken?: () => void): void {
+    const message = new Outgoing(command, payload);
+    const written = this.waiting.length === 0 && message.writeTo(this.commands);
+    this.commands.publish();
+    if (written) {
+      taken?.();
+      return;
+    }
+    message.keep();
+    if (this.waiting.push({ message, taken }) === 1) void this.writeWaiting();
+  }
+
+  onEvent(handler: EventHandler): void {
+    this.handler = handler;
+  }
+
+  setPaused(paused: boolean): void {
+    this.paused = paused;
+    if (!paused) this.resume?.();
+  }
+
+  close(): void {
+    void this.thread.terminate();
+  }
+
+  private async writeWaiting(): Promise<void> {
+    do {
+      await this.commands.whenRoom();
+      const written = [];
+      while (written.length < this.waiting.length && this.waiting[written.length].message.writeTo(this.commands)) {
+        written.push(this.waiting[written.length]);
+      }
+      this.commands.publish();
+      this.waiting.splice(0, written.length);
+      // Later, since a callback that sends might start this loop again.
+      for (const { taken } of written) if (taken) queueMicrotask(taken);
+    } while (this.waiting.length > 0);
+  }
+
+  private async readEvents(): Promise<void> {
+    const incoming = new Incoming<EngineEvent & { attempt: number }>(this.events, (event, payload) => {
+      this.handler(event, copyOf(payload));
+      return !this.paused;
+    });
+    for (;;) {
+      if (this.paused) await new Promise<void>((resolve) => (this.resume = resolve));
+      else if (!incoming.read()) await this.events.whenRecords();
+      // A busy engine must not keep sockets and timers from their turn.
+      else if (this.events.fill > 0) await new Promise(setImmediate);
+    }
+  }
+}

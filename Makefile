@@ -1,4 +1,4 @@
-.PHONY: build lint types test integration generate
+.PHONY: demo build lint types test integration generate
 
 node_modules: package-lock.json
 	npm ci --ignore-scripts
@@ -22,3 +22,9 @@ integration: build
 # The CRD, the manifest reference and the editors' JSON Schema, from src/api.
 generate: node_modules
 	npx esbuild scripts/schema/write.ts --bundle --packages=external --platform=node --format=esm | node --input-type=module
+
+demo: build
+	node examples/flight-delays/prepare.js
+	rm -rf examples/flight-delays/out examples/flight-delays/.weir
+	node dist/weir.js run examples/flight-delays/job.yaml
+	@node examples/flight-delays/show.js

@@ -1,27 +1,28 @@
 import { setMaxListeners } from 'node:events';
 import type { Clock } from './clock.ts';
 
-/** Lets one loop sleep until something has changed. A ring while it is awake is not lost. */
+/** Lets a loop sleep until something may have changed. A ring while it is awake is not lost. */
 export class Doorbell {
   private rung = false;
-  private wake: (() => void) | undefined;
+  private readonly sleepers = new Set<() => void>();
 
   ring(): void {
-    this.rung = true;
-    this.wake?.();
+    this.rung = this.sleepers.size === 0;
+    for (const wake of [...this.sleepers]) wake();
   }
 
-  async wait(clock: Clock, mostMs = Number.POSITIVE_INFINITY): Promise<void> {
-    if (!this.rung) {
-      let cancel: (() => void) | undefined;
-      await new Promise<void>((resolve) => {
-        this.wake = resolve;
-        if (Number.isFinite(mostMs)) cancel = clock.after(mostMs, resolve);
-      });
-      cancel?.();
-      this.wake = undefined;
-    }
-    this.rung = false;
+  wait(clock: Clock, mostMs = Number.POSITIVE_INFINITY): Promise<void> {
+    return new Promise((resolve) => {
+      const wake = (): void => {
+        cancel?.();
+        this.sleepers.delete(wake);
+        resolve();
+      };
+      const cancel = this.rung || !Number.isFinite(mostMs) ? undefined : clock.after(mostMs, wake);
+      this.sleepers.add(wake);
+      if (this.rung) wake();
+      this.rung = false;
+    });
   }
 }
 

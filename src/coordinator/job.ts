@@ -68,6 +68,8 @@ export interface CheckpointSummary {
   id: number;
   committedAtMs: number;
   durationMs: number;
+  /** The longest that the barrier stopped an engine. */
+  stoppedMs: number;
   /** Written for this checkpoint, and needed to restore it. */
   writtenBytes: number;
   totalBytes: number;
@@ -79,6 +81,8 @@ export interface JobStatus {
   /** Failures since the last commit, and the latest of them. */
   restarts: number;
   error?: string;
+  /** How long processing stood still for the last rescale or failure, and how much state was read. */
+  lastRestart?: { cause: 'rescale' | 'failure'; pauseMs: number; readBytes: number };
   /** The connected workers. One that is not in use can be removed without loss. */
   workers: WorkerStatus[];
   /** The least of the sources'. It may be NO_TIME or END_OF_TIME. */

@@ -1,0 +1,134 @@
+import { randomBytes, randomUUID } from 'node:crypto';
+import { unwatchFile, watchFile } from 'node:fs';
+import { join, resolve } from 'node:path';
+import type { StreamJob } from '../api/stream-job.ts';
+import { every, systemClock } from '../clock.ts';
+import { Coordinator } from '../coordinator/coordinator.ts';
+import type { Outcome } from '../coordinator/job.ts';
+import { ManifestError, messageOf, WeirError } from '../errors.ts';
+import { type Logger, textLogger } from '../log.ts';
+import { tlsNetwork } from '../protocol/tls-network.ts';
+import { DirectoryStore } from '../storage/directory-store.ts';
+import { LocalWorkers } from './local-workers.ts';
+import { loadJob, readManifest } from './manifest-file.ts';
+import { Progress } from './progress.ts';
+
+const MOST_RESTARTS = 8;
+const RECONCILE_MS = 200;
+const WATCH_MS = 250;
+
+export interface RunOptions {
+  replicas?: number;
+  state?: string;
+  secrets?: string;
+  dropState?: boolean;
+}
+
+export function stateDirectoryOf(job: StreamJob, manifestDirectory: string, option: string | undefined): string {
+  return option === undefined ? join(manifestDirectory, '.weir', job.metadata.name) : resolve(option);
+}
+
+const wantedReplicas = ({ spec }: StreamJob): number => (spec.suspend ? 0 : spec.replicas);
+
+/** `weir run`: the coordinator in this process, and the workers as its children. */
+export async function runJob(path: string, options: RunOptions): Promise<void> {
+  const { job, plan, directory } = await loadJob(path);
+  const { name } = job.metadata;
+  const progress = new Progress(plan);
+  const log = textLogger((line) => progress.say(line));
+  let replicas = options.replicas ?? wantedReplicas(job);
+  if (replicas > plan.virtualNodes) throw new ManifestError('--replicas', `${replicas} is more than spec.virtualNodes (${plan.virtualNodes})`);
+  if (replicas === 0) return progress.say(`${name} is suspended, so there is nothing to run`);
+
+  const state = stateDirectoryOf(job, directory, options.state);
+  const coordinator = new Coordinator({
+    name,
+    newUid: randomUUID,
+    plan,
+    replicas,
+    storage: { kind: 'directory', store: new DirectoryStore(state), path: state },
+    maxRestarts: MOST_RESTARTS,
+    dropState: options.dropState || job.spec.upgrade.dropState,
+    clock: systemClock,
+    log,
+  });
+  const credentials = { identity: name.slice(0, 63), token: randomBytes(32).toString('hex') };
+  const listener = await tlsNetwork(credentials, '127.0.0.1').listen((connection) => coordinator.accept(connection));
+  let hopeless: string | undefined;
+  const workers = new LocalWorkers({
+    coordinator: listener.address,
+    credentials,
+    baseDirectory: directory,
+    dataDirectory: join(state, 'workers'),
+    secretsDirectory: options.secrets && resolve(options.secrets),
+    onHopeless(message) {
+      hopeless = message;
+      coordinator.abort();
+    },
+  });
+  const reconcile = (): void => {
+    const status = coordinator.status();
+    workers.reconcile(replicas, status.workers);
+    progress.update(status);
+  };
+  reconcile();
+  const stopReconciling = every(systemClock, RECONCILE_MS, reconcile);
+  followReplicas(path, job, log, (wanted) => {
+    if (wanted === 0) return coordinator.stop();
+    replicas = wanted;
+    coordinator.setReplicas(wanted);
+    reconcile();
+  });
+  stopOnSignals(coordinator, log);
+
+  const startedAt = performance.now();
+  const outcome = await coordinator.run();
+  stopReconciling();
+  unwatchFile(path);
+  listener.close();
+  await workers.close();
+  if (hopeless) throw new WeirError('needs-person', hopeless);
+  throwIfFailed(outcome);
+  if (outcome.kind === 'completed' && outcome.alreadyCompleted) {
+    return progress.say(`${name} is already Completed, so nothing was written. To run it again, remove ${state} and its output`);
+  }
+  const seconds = ((performance.now() - startedAt) / 1000).toFixed(1);
+  const headline = outcome.kind === 'completed' ? `Completed in ${seconds} s` : `Stopped after ${seconds} s (run it again to resume)`;
+  progress.summarize(headline, coordinator.status());
+}
+
+function throwIfFailed(outcome: Outcome): void {
+  if (outcome.kind === 'failed') throw new WeirError(outcome.remedy, outcome.message);
+  if (outcome.kind === 'fenced') throw new WeirError('needs-person', 'another weir run has taken over this job and its checkpoints');
+}
+
+function stopOnSignals(coordinator: Coordinator, log: Logger): void {
+  let firstAt: number | undefined;
+  const stop = (): void => {
+    // npm passes on the signal that the terminal has sent already, and that is no second Ctrl-C.
+    if (firstAt !== undefined && performance.now() - firstAt > 500) coordinator.abort();
+    if (firstAt !== undefined) return;
+    firstAt = performance.now();
+    log.info({}, 'taking a last checkpoint; press Ctrl-C again to stop without it');
+    coordinator.stop();
+  };
+  process.on('SIGINT', stop).on('SIGTERM', stop);
+}
+
+/** Polls, since editors replace a file rather than write to it. */
+function followReplicas(path: string, started: StreamJob, log: Logger, onChange: (replicas: number) => void): void {
+  const rest = ({ spec }: StreamJob): string => JSON.stringify({ ...spec, replicas: 0, suspend: false });
+  let current = wantedReplicas(started);
+  watchFile(path, { interval: WATCH_MS }, async () => {
+    try {
+      const edited = await readManifest(path);
+      const wanted = wantedReplicas(edited);
+      if (rest(edited) !== rest(started)) log.warn({}, 'only spec.replicas applies while the job runs; restart it for the other edits');
+      if (wanted > started.spec.virtualNodes) throw new ManifestError('spec.replicas', `${wanted} is more than spec.virtualNodes`);
+      if (wanted !== current) onChange(wanted);
+      current = wanted;
+    } catch (error) {
+      log.warn({}, `ignoring the edit of ${path}: ${messageOf(error)}`);
+    }
+  });
+}

@@ -1,0 +1,66 @@
+import { readdir, readFile } from 'node:fs/promises';
+import { join, resolve } from 'node:path';
+import { systemClock } from '../clock.ts';
+import * as connectors from '../connectors/index.ts';
+import { codeOf, messageOf, WeirError } from '../errors.ts';
+import { jsonLogger, type Logger, silentLogger, textLogger } from '../log.ts';
+import { tlsNetwork } from '../protocol/tls-network.ts';
+import { DirectoryStore } from '../storage/directory-store.ts';
+import { ThreadLink } from '../worker/thread-link.ts';
+import { Worker } from '../worker/worker.ts';
+
+/** `weir worker`, in a pod or as a child of `weir run`. The environment configures it. */
+export async function runWorker(): Promise<void> {
+  const isChild = process.send !== undefined;
+  let log: Logger = silentLogger;
+  const link = new ThreadLink((error) => {
+    log.error({}, `the engine thread has died: ${messageOf(error)}`);
+    process.exit(1);
+  });
+  log = isChild ? childLogger() : await jsonLogger();
+  const ordinal = /\d+$/.exec(required('WEIR_WORKER'))?.[0];
+  if (ordinal === undefined) throw new WeirError('fix-manifest', "WEIR_WORKER must end in the worker's ordinal");
+  const worker = new Worker({
+    ordinal: Number(ordinal),
+    coordinator: required('WEIR_COORDINATOR'),
+    network: tlsNetwork({ identity: required('WEIR_IDENTITY'), token: required('WEIR_TOKEN') }, required('WEIR_ADDRESS')),
+    link,
+    connectors,
+    openStore: async (storage) => new DirectoryStore(storage.kind === 'directory' ? storage.path : storage.prefix),
+    baseDirectory: process.cwd(),
+    dataDirectory: resolve(required('WEIR_DATA')),
+    secret: readSecret,
+    clock: systemClock,
+    log,
+  });
+  process.on('SIGTERM', () => worker.leave());
+  // Ctrl-C reaches every process of `weir run`, and it is the coordinator that takes the last checkpoint.
+  process.on('SIGINT', () => isChild || worker.leave());
+  process.on('disconnect', () => process.kill(process.pid, 'SIGKILL'));
+  process.on('message', () => worker.close());
+  await worker.run();
+}
+
+function childLogger(): Logger {
+  const logger: Logger = { ...textLogger((line) => process.stderr.write(`${line}\n`)), info() {}, child: () => logger };
+  return logger;
+}
+
+function required(name: string): string {
+  const value = process.env[name];
+  if (!value) throw new WeirError('fix-manifest', `${name} is not set; workers are started by weir run or by the operator`);
+  return value;
+}
+
+/** A folder with a file for each key, as Kubernetes mounts a Secret. */
+async function readSecret(name: string): Promise<Record<string, string>> {
+  const root = process.env.WEIR_SECRETS;
+  const missing = `the Secret "${name}" is not there; give weir run --secrets DIR, with a file for each key in DIR/${name}`;
+  if (!root) throw new WeirError('fix-manifest', missing);
+  try {
+    const keys = (await readdir(join(root, name))).filter((key) => !key.startsWith('..'));
+    return Object.fromEntries(await Promise.all(keys.map(async (key) => [key, await readFile(join(root, name, key), 'utf8')])));
+  } catch (error) {
+    throw codeOf(error) === 'ENOENT' ? new WeirError('fix-manifest', missing) : error;
+  }
+}

@@ -26,7 +26,8 @@ export async function retrying<T>(options: RetryOptions, action: () => Promise<T
     } catch (error) {
       if (remedyOf(error) !== 'retry' || signal.aborted) throw error;
       const message = `cannot ${what}: ${messageOf(error)}`;
-      if (clock.now() >= deadline) throw new WeirError('needs-person', `${message} (tried ${failures} times)`, { cause: error });
+      if (clock.now() >= deadline)
+        throw new WeirError('needs-person', `${message} (tried ${failures} times)`, { cause: error });
       options.onRetry?.(message);
       await sleep(clock, Math.min(backoffMs(failures, 5000), deadline - clock.now()), signal);
     }

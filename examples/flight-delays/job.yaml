@@ -7,19 +7,19 @@ spec:
   replicas: 2
   sources:
     - name: flights
-      files: {path: data/*.ndjson}
+      files: { path: data/*.ndjson }
       format: json
       columns:
-        - {name: ts, type: timestamp}
-        - {name: origin, type: string}
-        - {name: destination, type: string}
-        - {name: delay, type: int}
-      eventTime: {column: ts, maxOutOfOrderness: 5m}
+        - { name: ts, type: timestamp }
+        - { name: origin, type: string }
+        - { name: destination, type: string }
+        - { name: delay, type: int }
+      eventTime: { column: ts, maxOutOfOrderness: 5m }
   steps:
     - filter: delay IS NOT NULL
     - name: hourly
       window:
-        tumbling: {size: 1h}
+        tumbling: { size: 1h }
         groupBy: [origin]
         aggregate:
           - count(*) AS flights
@@ -27,8 +27,8 @@ spec:
           - max(delay) AS worst_delay
   sinks:
     - name: results
-      files: {path: out/results}
+      files: { path: out/results }
     - name: late
       from: hourly.late
-      files: {path: out/late}
-  checkpoints: {interval: 10s}
+      files: { path: out/late }
+  checkpoints: { interval: 10s }

@@ -21,7 +21,6 @@ export async function runCommand(argv: string[]): Promise<number> {
     .option('--replicas <n>', 'the number of workers, instead of spec.replicas', wholeNumber)
     .option('--state <dir>', 'where checkpoints go (default: .weir/<name> beside the manifest)')
     .option('--secrets <dir>', 'a folder with <secret name>/<key> files')
-    .option('--drop-state', 'drop the stored state that no longer fits the manifest')
     .action(async (path, options) => (await import('./run.ts')).runJob(path, options));
 
   program

@@ -84,7 +84,8 @@ export class LocalWorkers {
     const gone = (how: string): void => {
       this.children.delete(ordinal);
       this.exitedAt.set(ordinal, performance.now());
-      if (++this.failedStarts > MOST_FAILED_STARTS * replicas) onHopeless(`workers keep ending as they start, the last one ${how}`);
+      if (++this.failedStarts > MOST_FAILED_STARTS * replicas)
+        onHopeless(`workers keep ending as they start, the last one ${how}`);
     };
     child.once('error', (error) => gone(`with: ${error.message}`));
     child.once('exit', (code, signal) => gone(signal ? `by ${signal}` : `with status ${code}`));

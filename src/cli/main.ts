@@ -4,7 +4,8 @@ import { codeOf, messageOf, remedyOf, WeirError } from '../errors.ts';
 async function main(): Promise<number> {
   try {
     // A worker has no options, and should not wait for a parser of them.
-    if (process.argv.length !== 3 || process.argv[2] !== 'worker') return await (await import('./commands.ts')).runCommand(process.argv);
+    if (process.argv.length !== 3 || process.argv[2] !== 'worker')
+      return await (await import('./commands.ts')).runCommand(process.argv);
     await (await import('./worker.ts')).runWorker();
     return 0;
   } catch (error) {

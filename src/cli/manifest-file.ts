@@ -30,13 +30,21 @@ export async function readManifest(path: string): Promise<StreamJob> {
   // The same dialect as kubectl's, in which a date is text.
   const documents = parseAllDocuments(await readText(path), {
     version: '1.1',
-    customTags: (tags) => tags.filter((tag) => typeof tag === 'string' || !(tag.tag.endsWith('timestamp') || 'format' in tag && tag.format === 'TIME')),
+    customTags: (tags) =>
+      tags.filter(
+        (tag) =>
+          typeof tag === 'string' || !(tag.tag.endsWith('timestamp') || ('format' in tag && tag.format === 'TIME')),
+      ),
     lineCounter,
     prettyErrors: false,
   });
   const objects = documents.map((document) => {
     const [error] = document.errors;
-    if (error) throw new ManifestError(`${path} line ${lineCounter.linePos(error.pos[0]).line}`, `not valid YAML: ${error.message}`);
+    if (error)
+      throw new ManifestError(
+        `${path} line ${lineCounter.linePos(error.pos[0]).line}`,
+        `not valid YAML: ${error.message}`,
+      );
     try {
       return withoutNulls(document.toJS()) as { kind?: unknown } | null;
     } catch (cause) {
@@ -55,7 +63,10 @@ async function readText(path: string): Promise<string> {
     if ((await stat(path)).size > LARGEST_BYTES) throw new Error('it is larger than 1.5 MiB');
     bytes = await readFile(path);
   } catch (error) {
-    throw new ManifestError(path, `cannot be read: ${codeOf(error) === 'ENOENT' ? 'there is no such file' : messageOf(error)}`);
+    throw new ManifestError(
+      path,
+      `cannot be read: ${codeOf(error) === 'ENOENT' ? 'there is no such file' : messageOf(error)}`,
+    );
   }
   const { encoding, markBytes } = detectEncoding(bytes, undefined);
   const body = bytes.subarray(markBytes);
@@ -70,5 +81,7 @@ async function readText(path: string): Promise<string> {
 function withoutNulls(value: unknown): unknown {
   if (Array.isArray(value)) return value.map(withoutNulls);
   if (value === null || typeof value !== 'object') return value;
-  return Object.fromEntries(Object.entries(value).flatMap(([key, item]) => (item === null ? [] : [[key, withoutNulls(item)]])));
+  return Object.fromEntries(
+    Object.entries(value).flatMap(([key, item]) => (item === null ? [] : [[key, withoutNulls(item)]])),
+  );
 }

@@ -13,7 +13,12 @@ function total(status: JobStatus, names: string[], count: keyof NodeCounts): num
   return names.reduce((sum, name) => sum + (status.counts[name]?.[count] ?? 0), 0);
 }
 
-const rowsRead = (plan: Plan, status: JobStatus): number => total(status, plan.sources.map((source) => source.name), 'rowsIn');
+const rowsRead = (plan: Plan, status: JobStatus): number =>
+  total(
+    status,
+    plan.sources.map((source) => source.name),
+    'rowsIn',
+  );
 
 /** What `weir run` writes to stderr: a line that a terminal keeps up to date, and that a log gets now and then. */
 export class Progress {
@@ -27,7 +32,8 @@ export class Progress {
   constructor(plan: Plan) {
     this.plan = plan;
     // A line that is rewritten would run into results on the same screen.
-    this.inPlace = process.stderr.isTTY === true && !(process.stdout.isTTY && plan.sinks.some((sink) => sink.spec.stdout));
+    this.inPlace =
+      process.stderr.isTTY === true && !(process.stdout.isTTY && plan.sinks.some((sink) => sink.spec.stdout));
     this.periodMs = this.inPlace ? TERMINAL_PERIOD_MS : LOG_PERIOD_MS / 2;
   }
 
@@ -44,7 +50,10 @@ export class Progress {
     if (Number.isNaN(this.last.rows)) this.last = { at: now, rows };
     if (share !== undefined) this.first ??= { at: now, share };
     if (now - this.last.at < this.periodMs) return;
-    const parts = [`${formatCount(rows)} rows`, `${formatCount(Math.max(0, (1000 * (rows - this.last.rows)) / (now - this.last.at)))}/s`];
+    const parts = [
+      `${formatCount(rows)} rows`,
+      `${formatCount(Math.max(0, (1000 * (rows - this.last.rows)) / (now - this.last.at)))}/s`,
+    ];
     if (share !== undefined && this.first && share > this.first.share) {
       const leftMs = ((now - this.first.at) * (1 - share)) / (share - this.first.share);
       parts.push(`${Math.floor(100 * share)}%`, `${formatDuration(1000 * Math.ceil(leftMs / 1000))} left`);
@@ -68,9 +77,13 @@ export class Progress {
       const where = nodes.filter((name) => total(status, [name], count) > 0);
       return `${formatCount(total(status, nodes, count))} ${count}${where.length > 0 ? ` (in ${where.join(', ')})` : ''}`;
     };
-    this.say(`${headline}: ${formatCount(rowsRead(this.plan, status))} rows read, ${dropped('late')}, ${dropped('bad')}`);
+    this.say(
+      `${headline}: ${formatCount(rowsRead(this.plan, status))} rows read, ${dropped('late')}, ${dropped('bad')}`,
+    );
     for (const { name, spec } of sinks) {
-      this.say(`  ${name}: ${formatCount(total(status, [sinkKey(name)], 'rowsIn'))} rows${spec.files ? ` in ${spec.files.path}` : ''}`);
+      this.say(
+        `  ${name}: ${formatCount(total(status, [sinkKey(name)], 'rowsIn'))} rows${spec.files ? ` in ${spec.files.path}` : ''}`,
+      );
     }
   }
 

@@ -21,7 +21,6 @@ export interface RunOptions {
   replicas?: number;
   state?: string;
   secrets?: string;
-  dropState?: boolean;
 }
 
 export function stateDirectoryOf(job: StreamJob, manifestDirectory: string, option: string | undefined): string {
@@ -37,7 +36,8 @@ export async function runJob(path: string, options: RunOptions): Promise<void> {
   const progress = new Progress(plan);
   const log = textLogger((line) => progress.say(line));
   let replicas = options.replicas ?? wantedReplicas(job);
-  if (replicas > plan.virtualNodes) throw new ManifestError('--replicas', `${replicas} is more than spec.virtualNodes (${plan.virtualNodes})`);
+  if (replicas > plan.virtualNodes)
+    throw new ManifestError('--replicas', `${replicas} is more than spec.virtualNodes (${plan.virtualNodes})`);
   if (replicas === 0) return progress.say(`${name} is suspended, so there is nothing to run`);
 
   const state = stateDirectoryOf(job, directory, options.state);
@@ -48,7 +48,7 @@ export async function runJob(path: string, options: RunOptions): Promise<void> {
     replicas,
     storage: { kind: 'directory', store: new DirectoryStore(state), path: state },
     maxRestarts: MOST_RESTARTS,
-    dropState: options.dropState || job.spec.upgrade.dropState,
+    dropState: job.spec.upgrade.dropState,
     clock: systemClock,
     log,
   });
@@ -90,16 +90,20 @@ export async function runJob(path: string, options: RunOptions): Promise<void> {
   if (hopeless) throw new WeirError('needs-person', hopeless);
   throwIfFailed(outcome);
   if (outcome.kind === 'completed' && outcome.alreadyCompleted) {
-    return progress.say(`${name} is already Completed, so nothing was written. To run it again, remove ${state} and its output`);
+    return progress.say(
+      `${name} is already Completed, so nothing was written. To run it again, remove ${state} and its output`,
+    );
   }
   const seconds = ((performance.now() - startedAt) / 1000).toFixed(1);
-  const headline = outcome.kind === 'completed' ? `Completed in ${seconds} s` : `Stopped after ${seconds} s (run it again to resume)`;
+  const headline =
+    outcome.kind === 'completed' ? `Completed in ${seconds} s` : `Stopped after ${seconds} s (run it again to resume)`;
   progress.summarize(headline, coordinator.status());
 }
 
 function throwIfFailed(outcome: Outcome): void {
   if (outcome.kind === 'failed') throw new WeirError(outcome.remedy, outcome.message);
-  if (outcome.kind === 'fenced') throw new WeirError('needs-person', 'another weir run has taken over this job and its checkpoints');
+  if (outcome.kind === 'fenced')
+    throw new WeirError('needs-person', 'another weir run has taken over this job and its checkpoints');
 }
 
 function stopOnSignals(coordinator: Coordinator, log: Logger): void {
@@ -123,8 +127,10 @@ function followReplicas(path: string, started: StreamJob, log: Logger, onChange:
     try {
       const edited = await readManifest(path);
       const wanted = wantedReplicas(edited);
-      if (rest(edited) !== rest(started)) log.warn({}, 'only spec.replicas applies while the job runs; restart it for the other edits');
-      if (wanted > started.spec.virtualNodes) throw new ManifestError('spec.replicas', `${wanted} is more than spec.virtualNodes`);
+      if (rest(edited) !== rest(started))
+        log.warn({}, 'only spec.replicas applies while the job runs; restart it for the other edits');
+      if (wanted > started.spec.virtualNodes)
+        throw new ManifestError('spec.replicas', `${wanted} is more than spec.virtualNodes`);
       if (wanted !== current) onChange(wanted);
       current = wanted;
     } catch (error) {

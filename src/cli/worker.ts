@@ -23,7 +23,10 @@ export async function runWorker(): Promise<void> {
   const worker = new Worker({
     ordinal: Number(ordinal),
     coordinator: required('WEIR_COORDINATOR'),
-    network: tlsNetwork({ identity: required('WEIR_IDENTITY'), token: required('WEIR_TOKEN') }, required('WEIR_ADDRESS')),
+    network: tlsNetwork(
+      { identity: required('WEIR_IDENTITY'), token: required('WEIR_TOKEN') },
+      required('WEIR_ADDRESS'),
+    ),
     link,
     connectors,
     openStore: async (storage) => new DirectoryStore(storage.kind === 'directory' ? storage.path : storage.prefix),
@@ -48,7 +51,8 @@ function childLogger(): Logger {
 
 function required(name: string): string {
   const value = process.env[name];
-  if (!value) throw new WeirError('fix-manifest', `${name} is not set; workers are started by weir run or by the operator`);
+  if (!value)
+    throw new WeirError('fix-manifest', `${name} is not set; workers are started by weir run or by the operator`);
   return value;
 }
 
@@ -59,7 +63,9 @@ async function readSecret(name: string): Promise<Record<string, string>> {
   if (!root) throw new WeirError('fix-manifest', missing);
   try {
     const keys = (await readdir(join(root, name))).filter((key) => !key.startsWith('..'));
-    return Object.fromEntries(await Promise.all(keys.map(async (key) => [key, await readFile(join(root, name, key), 'utf8')])));
+    return Object.fromEntries(
+      await Promise.all(keys.map(async (key) => [key, await readFile(join(root, name, key), 'utf8')])),
+    );
   } catch (error) {
     throw codeOf(error) === 'ENOENT' ? new WeirError('fix-manifest', missing) : error;
   }

@@ -6,11 +6,15 @@ import type { Partition } from '../plan/progress.ts';
  */
 export function balance(previous: (number | undefined)[], workers: number[], interleave = false): number[] {
   const held = new Map(workers.map((worker) => [worker, 0]));
-  for (const owner of previous) if (owner !== undefined && held.has(owner)) held.set(owner, (held.get(owner) as number) + 1);
+  for (const owner of previous)
+    if (owner !== undefined && held.has(owner)) held.set(owner, (held.get(owner) as number) + 1);
   const room = new Map(
     workers
       .toSorted((a, b) => (held.get(b) as number) - (held.get(a) as number))
-      .map((worker, rank) => [worker, Math.floor(previous.length / workers.length) + Number(rank < previous.length % workers.length)]),
+      .map((worker, rank) => [
+        worker,
+        Math.floor(previous.length / workers.length) + Number(rank < previous.length % workers.length),
+      ]),
   );
   const take = (worker: number | undefined): boolean => {
     const left = room.get(worker as number) ?? 0;
@@ -32,14 +36,23 @@ export function assignPartitions(partitions: Partition[], workers: number[]): Pa
   const assigned = new Map<Partition, number>();
   let shift = 0;
   for (const source of new Set(partitions.map((partition) => partition.source))) {
-    const movable = partitions.filter((each) => each.source === source && !each.cursor.finished && each.pinnedTo === undefined);
+    const movable = partitions.filter(
+      (each) => each.source === source && !each.cursor.finished && each.pinnedTo === undefined,
+    );
     // Several sources of one partition each should not all land on the first worker.
     const rotated = workers.map((_, index) => workers[(index + shift) % workers.length]);
-    const owners = balance(movable.map((partition) => partition.worker), rotated, true);
+    const owners = balance(
+      movable.map((partition) => partition.worker),
+      rotated,
+      true,
+    );
     for (const [index, partition] of movable.entries()) assigned.set(partition, owners[index]);
     shift += movable.length;
   }
-  return partitions.map((partition) => ({ ...partition, worker: assigned.get(partition) ?? homeOf(partition, workers) }));
+  return partitions.map((partition) => ({
+    ...partition,
+    worker: assigned.get(partition) ?? homeOf(partition, workers),
+  }));
 }
 
 /** Places partitions that have appeared, and moves no others. */
@@ -47,7 +60,9 @@ export function placeNewPartitions(added: Partition[], existing: Partition[], wo
   const load = new Map(workers.map((worker) => [worker, 0]));
   for (const { worker, cursor } of existing) if (!cursor.finished) load.set(worker, (load.get(worker) ?? 0) + 1);
   return added.map((partition) => {
-    const lightest = workers.reduce((best, worker) => ((load.get(worker) as number) < (load.get(best) as number) ? worker : best));
+    const lightest = workers.reduce((best, worker) =>
+      (load.get(worker) as number) < (load.get(best) as number) ? worker : best,
+    );
     const worker = partition.pinnedTo === undefined ? lightest : homeOf(partition, workers);
     load.set(worker, (load.get(worker) as number) + 1);
     return { ...partition, worker };

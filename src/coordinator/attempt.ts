@@ -52,7 +52,11 @@ export class Attempt {
     this.setup = setup;
     this.number = setup.attempt;
     this.workers = setup.workers;
-    this.layout = new Layout(setup.config.plan, setup.workers.map((worker) => worker.ordinal), setup.recovery);
+    this.layout = new Layout(
+      setup.config.plan,
+      setup.workers.map((worker) => worker.ordinal),
+      setup.recovery,
+    );
     this.committer = new Committer(setup);
   }
 
@@ -66,7 +70,8 @@ export class Attempt {
 
     let dueAt = clock.now() + config.plan.checkpoints.intervalMs;
     for (let id = recovery.nextCheckpoint; ; id++) {
-      while (!retry.signal.aborted && !this.ended && !reasonToEnd() && clock.now() < dueAt) await doorbell.wait(clock, dueAt - clock.now());
+      while (!retry.signal.aborted && !this.ended && !reasonToEnd() && clock.now() < dueAt)
+        await doorbell.wait(clock, dueAt - clock.now());
       retry.signal.throwIfAborted();
       const end = reasonToEnd();
       dueAt = clock.now() + config.plan.checkpoints.intervalMs;
@@ -106,16 +111,25 @@ export class Attempt {
     const { manifest } = recovery;
     const deploymentFor = (self: number): Deployment => ({
       attempt,
-      share: { self, workers: layout.workers, owners: layout.owners, partitions: layout.partitions, watermarks: layout.restoredWatermarks },
+      share: {
+        self,
+        workers: layout.workers,
+        owners: layout.owners,
+        partitions: layout.partitions,
+        watermarks: layout.restoredWatermarks,
+      },
       addresses: workers.map((worker) => [worker.ordinal, worker.address]),
       nextCheckpoint: recovery.nextCheckpoint,
       segments: layout.segmentsFor(self),
-      restored: manifest && recovery.dropped.length === 0 ? { checkpoint: manifest.id, attempt: manifest.attempt } : undefined,
+      restored:
+        manifest && recovery.dropped.length === 0 ? { checkpoint: manifest.id, attempt: manifest.attempt } : undefined,
       rewrite: recovery.dropped.length > 0,
     });
     retry.signal.throwIfAborted();
     // Large state may take longer to read than any checkpoint to write; a worker that hangs misses its heartbeats.
-    const loads = await Promise.all(workers.map((worker) => worker.call('load', deploymentFor(worker.ordinal), LONGEST_LOAD_MS)));
+    const loads = await Promise.all(
+      workers.map((worker) => worker.call('load', deploymentFor(worker.ordinal), LONGEST_LOAD_MS)),
+    );
     retry.signal.throwIfAborted();
     await Promise.all(workers.map((worker) => worker.call('start', { attempt })));
     retry.signal.throwIfAborted();
@@ -126,7 +140,9 @@ export class Attempt {
   private async list(source: SourcePlan): Promise<ListedPartition[]> {
     const [first, ...others] = this.workers;
     const { partitions, perWorker } = await first.call('list', { source: source.name });
-    const more = perWorker ? await Promise.all(others.map((worker) => worker.call('list', { source: source.name }))) : [];
+    const more = perWorker
+      ? await Promise.all(others.map((worker) => worker.call('list', { source: source.name })))
+      : [];
     return partitions.concat(...more.map((listing) => listing.partitions));
   }
 
@@ -157,7 +173,14 @@ export class Attempt {
     const results = await Promise.all(this.workers.map((worker) => worker.call('checkpoint', { attempt, id, pause })));
     retry.signal.throwIfAborted();
     const oldestKept = Math.max(1, id - config.plan.checkpoints.spec.retain + 1);
-    const manifest = { id, attempt, job: config.job, committedAtMs: clock.now(), oldestKept, ...this.layout.advance(results) };
+    const manifest = {
+      id,
+      attempt,
+      job: config.job,
+      committedAtMs: clock.now(),
+      oldestKept,
+      ...this.layout.advance(results),
+    };
     await this.committer.commit(manifest);
     const sizeOf = (segments: { size: number }[]): number => segments.reduce((sum, segment) => sum + segment.size, 0);
     this.setup.onCommitted({

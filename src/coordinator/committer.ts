@@ -30,9 +30,11 @@ export class Committer {
     const { store, retry, attempt } = this.setup;
     const won = await retrying({ ...retry, what: `commit checkpoint ${manifest.id}` }, () => store.commit(manifest));
     // The name may have been free only because a later attempt has pruned it.
-    if (await retrying({ ...retry, what: 'check for other coordinators' }, () => store.isFenced(attempt))) throw new FencedError();
+    if (await retrying({ ...retry, what: 'check for other coordinators' }, () => store.isFenced(attempt)))
+      throw new FencedError();
     // An earlier attempt got there first. It has published nothing, and the next attempt goes on from its checkpoint.
-    if (!won) throw new WeirError('retry', `an earlier attempt has committed checkpoint ${manifest.id} in the meantime`);
+    if (!won)
+      throw new WeirError('retry', `an earlier attempt has committed checkpoint ${manifest.id} in the meantime`);
     this.kept.set(manifest.id, manifest);
   }
 
@@ -46,7 +48,9 @@ export class Committer {
         throw outage ? new WeirError('retry', error.message) : error;
       });
     }
-    await retrying({ ...retry, what: `record checkpoint ${manifest.id} as published` }, () => store.recordPublished(manifest));
+    await retrying({ ...retry, what: `record checkpoint ${manifest.id} as published` }, () =>
+      store.recordPublished(manifest),
+    );
   }
 
   /** Never holds up a checkpoint: what one round leaves, the next removes. `manifest` must be of this attempt. */
@@ -70,7 +74,11 @@ export class Committer {
       const oldest = await store.prune(manifest, this.kept);
       for (const id of this.kept.keys()) if (id < manifest.oldestKept) this.kept.delete(id);
       retry.signal.throwIfAborted();
-      await Promise.all(workers.map((worker) => worker.call('committed', { partitions: positionsOf(worker.ordinal, manifest, oldest) })));
+      await Promise.all(
+        workers.map((worker) =>
+          worker.call('committed', { partitions: positionsOf(worker.ordinal, manifest, oldest) }),
+        ),
+      );
     } catch (error) {
       if (!retry.signal.aborted) warn(`could not clean up after a checkpoint, and will try again: ${messageOf(error)}`);
     }

@@ -66,9 +66,15 @@ export class Coordinator implements JobControl {
         this.changed();
       },
       onNotice: (worker, notice) => this.takeNotice(worker, notice),
-      onProtocolError: (worker, error) => this.warn(`worker ${worker.ordinal} sent a message that makes no sense: ${messageOf(error)}`),
+      onProtocolError: (worker, error) =>
+        this.warn(`worker ${worker.ordinal} sent a message that makes no sense: ${messageOf(error)}`),
     });
-    this.storage = storage.kind === 'served' ? { kind: 'served' } : storage.kind === 'own' ? storage : { kind: 'directory', path: storage.path };
+    this.storage =
+      storage.kind === 'served'
+        ? { kind: 'served' }
+        : storage.kind === 'own'
+          ? storage
+          : { kind: 'directory', path: storage.path };
     const connect = (): Promise<Connection> => this.pool.connectToStore({ plan, storage: this.storage });
     this.store = new CheckpointStore(storage.kind === 'own' ? new RemoteStore(connect, clock) : storage.store);
   }
@@ -121,16 +127,32 @@ export class Coordinator implements JobControl {
       ...workerStatus(worker.ordinal, attempt?.workers.includes(worker) ? attempt : undefined),
       inUse: this.inUse.includes(worker),
     }));
-    return { phase, attempt: attempt?.number ?? 0, restarts, error, lastRestart, workers, checkpoints, warnings, ...progressOf(this.options.plan, attempt) };
+    return {
+      phase,
+      attempt: attempt?.number ?? 0,
+      restarts,
+      error,
+      lastRestart,
+      workers,
+      checkpoints,
+      warnings,
+      ...progressOf(this.options.plan, attempt),
+    };
   }
 
   /** Undefined if another attempt is to follow. */
   private async runAttempt(signal: AbortSignal): Promise<Outcome | undefined> {
     const { plan, clock, name, uid, storage } = this.options;
-    const retry = { timeoutMs: plan.checkpoints.timeoutMs, clock, signal, onRetry: (message: string) => this.warn(message) };
+    const retry = {
+      timeoutMs: plan.checkpoints.timeoutMs,
+      clock,
+      signal,
+      onRetry: (message: string) => this.warn(message),
+    };
     if (!this.claimed) {
       // Its own store can be reached only through a worker.
-      while (storage.kind === 'own' && this.pool.connected.length === 0 && !signal.aborted) await this.doorbell.wait(clock);
+      while (storage.kind === 'own' && this.pool.connected.length === 0 && !signal.aborted)
+        await this.doorbell.wait(clock);
       const { manifest, published } = await this.readRecovery(retry);
       if (manifest?.completed && published) return { kind: 'completed', alreadyCompleted: true };
     }
@@ -169,8 +191,10 @@ export class Coordinator implements JobControl {
   }
 
   private async readRecovery(retry: Omit<RetryOptions, 'what'>): Promise<Recovery> {
-    const facts = await retrying({ ...retry, what: 'read the checkpoints' }, () => gatherFacts(this.store, this.damaged));
-    return decideRecovery(facts, this.options.plan, this.options.dropState ?? false);
+    const facts = await retrying({ ...retry, what: 'read the checkpoints' }, () =>
+      gatherFacts(this.store, this.damaged),
+    );
+    return decideRecovery(facts, this.options.plan, this.options.dropState ?? []);
   }
 
   /** Decides what follows a failed attempt, and waits out the backoff. Undefined if another attempt is to follow. */
@@ -229,9 +253,17 @@ export class Coordinator implements JobControl {
     for (const worker of this.inUse) {
       if (worker.ordinal < this.replicas || this.askedToDrain.has(worker)) continue;
       this.askedToDrain.add(worker);
-      worker.call('drain', {}).catch((error) => this.warn(`cannot drain worker ${worker.ordinal}: ${messageOf(error)}`));
+      worker
+        .call('drain', {})
+        .catch((error) => this.warn(`cannot drain worker ${worker.ordinal}: ${messageOf(error)}`));
     }
-    if (!shouldRescale(this.inUse.map((worker) => worker.ordinal), this.membership())) return undefined;
+    if (
+      !shouldRescale(
+        this.inUse.map((worker) => worker.ordinal),
+        this.membership(),
+      )
+    )
+      return undefined;
     this.pausedAt ??= this.options.clock.now();
     this.setPhase('Rescaling');
     return 'rescale';
@@ -243,7 +275,10 @@ export class Coordinator implements JobControl {
     if (this.pausedAt !== undefined) this.lastRestart = { cause, pauseMs: clock.now() - this.pausedAt, readBytes };
     this.pausedAt = undefined;
     const workers = `${this.inUse.length} ${this.inUse.length === 1 ? 'worker' : 'workers'}`;
-    log.info({ attempt: this.attempt?.number, ...this.lastRestart }, `running on ${workers}${manifest ? `, from checkpoint ${manifest.id}` : ''}`);
+    log.info(
+      { attempt: this.attempt?.number, ...this.lastRestart },
+      `running on ${workers}${manifest ? `, from checkpoint ${manifest.id}` : ''}`,
+    );
     this.setPhase('Running');
   }
 
@@ -281,7 +316,8 @@ export class Coordinator implements JobControl {
   }
 
   private announce(): void {
-    for (const worker of this.pool.connected) if (worker.leaving && !this.inUse.includes(worker)) worker.send({ type: 'released' });
+    for (const worker of this.pool.connected)
+      if (worker.leaving && !this.inUse.includes(worker)) worker.send({ type: 'released' });
     this.options.onChange?.();
   }
 }

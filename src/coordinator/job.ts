@@ -35,8 +35,8 @@ export interface CoordinatorOptions {
   openOrigin?(path: string): ObjectStore;
   /** How many times in a row the job may fail without a commit before it gives up. Default: it never does. */
   maxRestarts?: number;
-  /** Lets a changed plan drop the state that no longer fits it. */
-  dropState?: boolean;
+  /** The sources and steps whose state may be dropped if it no longer fits the plan. */
+  dropState?: string[];
   clock: Clock;
   log: Logger;
   /** Called when the phase, the workers in use, the error or the last checkpoint has changed. */

@@ -28,15 +28,20 @@ export class Layout {
 
   constructor(plan: Plan, workers: number[], { manifest, dropped }: Recovery) {
     const previous = new Array<number | undefined>(plan.virtualNodes).fill(undefined);
-    for (const [worker, ranges] of manifest?.owners ?? []) for (const [start, end] of ranges) previous.fill(worker, start, end);
+    for (const [worker, ranges] of manifest?.owners ?? [])
+      for (const [start, end] of ranges) previous.fill(worker, start, end);
     this.plan = plan;
     this.workers = workers;
     this.owners = balance(previous, workers);
-    this.restoredWatermarks = Object.fromEntries(Object.entries(manifest?.watermarks ?? {}).filter(([name]) => !dropped.includes(name)));
+    this.restoredWatermarks = Object.fromEntries(
+      Object.entries(manifest?.watermarks ?? {}).filter(([name]) => !dropped.includes(name)),
+    );
     this.restoredCounts = manifest?.counts ?? {};
     // Rows in state may still name a partition of a source that is gone.
     this.partitions = (manifest?.partitions ?? []).map((partition) =>
-      dropped.includes(partition.source) ? { ...partition, source: '', cursor: { ...partition.cursor, finished: true } } : partition,
+      dropped.includes(partition.source)
+        ? { ...partition, source: '', cursor: { ...partition.cursor, finished: true } }
+        : partition,
     );
     this.nextPartitionId = this.partitions.reduce((next, { id }) => Math.max(next, id + 1), 0);
     this.segments = (manifest?.segments ?? []).map((ref) => ({ ref }));
@@ -44,7 +49,9 @@ export class Layout {
 
   /** Takes note of the listed partitions that are new, and returns them with their workers. */
   discover(source: string, listed: ListedPartition[]): Partition[] {
-    const known = new Set(this.partitions.filter((partition) => partition.source === source).map((partition) => partition.name));
+    const known = new Set(
+      this.partitions.filter((partition) => partition.source === source).map((partition) => partition.name),
+    );
     const found = listed
       .filter(({ name }) => !known.has(name) && known.add(name))
       .map(({ name, size, worker }) => ({
@@ -76,13 +83,19 @@ export class Layout {
   advance(results: WorkerCheckpoint[]): Omit<Manifest, 'id' | 'attempt' | 'job' | 'committedAtMs' | 'oldestKept'> {
     const snapshots = results.map((result) => result.snapshot);
     const cursors = new Map(snapshots.flatMap((snapshot) => snapshot.cursors));
-    this.partitions = this.partitions.map((partition) => ({ ...partition, cursor: cursors.get(partition.id) ?? partition.cursor }));
+    this.partitions = this.partitions.map((partition) => ({
+      ...partition,
+      cursor: cursors.get(partition.id) ?? partition.cursor,
+    }));
     for (const [index, result] of results.entries()) this.addSegments(this.workers[index], result);
     const least = (name: string): number => Math.min(...snapshots.map((snapshot) => snapshot.watermarks[name]));
     return {
       completed: snapshots.every((snapshot) => snapshot.ended),
       virtualNodes: this.plan.virtualNodes,
-      owners: this.workers.map((worker) => [worker, rangesWhere(this.owners.length, (node) => this.owners[node] === worker)]),
+      owners: this.workers.map((worker) => [
+        worker,
+        rangesWhere(this.owners.length, (node) => this.owners[node] === worker),
+      ]),
       signatures: stateSignatures(this.plan),
       watermarks: Object.fromEntries(Object.keys(snapshots[0].watermarks).map((name) => [name, least(name)])),
       partitions: this.partitions,
@@ -98,7 +111,9 @@ export class Layout {
     const isOthers = (node: number): boolean => this.owners[node] !== worker;
     this.segments = this.segments
       .filter(({ writer }) => writer?.worker !== worker || writer.sequence >= firstNeededBlock)
-      .map((segment) => (segment.writer ? segment : { ref: { ...segment.ref, nodes: filterRanges(segment.ref.nodes, isOthers) } }))
+      .map((segment) =>
+        segment.writer ? segment : { ref: { ...segment.ref, nodes: filterRanges(segment.ref.nodes, isOthers) } },
+      )
       .filter(({ ref }) => ref.nodes.length > 0);
   }
 }

@@ -50,7 +50,11 @@ export async function gatherFacts(store: CheckpointStore, damaged: Map<string, s
 }
 
 /** Throws rather than start empty when there was state. */
-export function decideRecovery({ newestId, manifest, skipped, hint }: RecoveryFacts, plan: Plan, dropState: boolean): Recovery {
+export function decideRecovery(
+  { newestId, manifest, skipped, hint }: RecoveryFacts,
+  plan: Plan,
+  dropState: string[],
+): Recovery {
   const nextCheckpoint = newestId + 1;
   if (!manifest) {
     if (skipped.length === 0) return { nextCheckpoint, published: true, dropped: [], warnings: [] };
@@ -68,14 +72,16 @@ export function decideRecovery({ newestId, manifest, skipped, hint }: RecoveryFa
   }
   const dropped = unusableState(manifest.signatures, plan);
   const conflicts = dropped.map((name) => describeUnusable(name, plan)).join('; ');
-  if (dropped.length > 0 && !dropState) {
+  if (!dropped.every((name) => dropState.includes(name))) {
     throw new WeirError(
       'fix-manifest',
-      `the job does not fit ${key}: ${conflicts}. Undo the edit, or drop that state (spec.upgrade.dropState, or weir run --drop-state)`,
+      `the job does not fit ${key}: ${conflicts}. Undo the edit, or let that state go with spec.upgrade.dropState: [${dropped.join(', ')}]`,
     );
   }
   const warnings = [
-    ...(skipped.length > 0 ? [`fell back to checkpoint ${manifest.id}, so output may repeat (${skipped.join('; ')})`] : []),
+    ...(skipped.length > 0
+      ? [`fell back to checkpoint ${manifest.id}, so output may repeat (${skipped.join('; ')})`]
+      : []),
     ...(dropped.length > 0 ? [`dropped state: ${conflicts}`] : []),
   ];
   const published = hint?.id === manifest.id && hint.attempt === manifest.attempt;

@@ -22,7 +22,9 @@ export function progressOf(plan: Plan, attempt: Attempt | undefined): Progress {
       .filter((partition) => partition.source === source.name)
       .map((partition) => attempt?.partitionStatuses.get(partition.id) ?? restoredStatus(partition, source)),
   }));
-  const counts = attempt ? [attempt.layout.restoredCounts, ...[...attempt.reports.values()].map((report) => report.counts)] : [];
+  const counts = attempt
+    ? [attempt.layout.restoredCounts, ...[...attempt.reports.values()].map((report) => report.counts)]
+    : [];
   return {
     watermark: Math.min(...sources.map((source) => source.watermark)),
     laggard: laggardOf(sources.filter((_, index) => plan.sources[index].eventTime)),
@@ -38,7 +40,9 @@ export function workerStatus(ordinal: number, inUse: Attempt | undefined): Worke
 }
 
 function sourceWatermark({ layout, reports }: Attempt, source: SourcePlan, index: number): number {
-  const restored = Object.hasOwn(layout.restoredWatermarks, source.name) ? layout.restoredWatermarks[source.name] : NO_TIME;
+  const restored = Object.hasOwn(layout.restoredWatermarks, source.name)
+    ? layout.restoredWatermarks[source.name]
+    : NO_TIME;
   return Math.min(END_OF_TIME, ...layout.workers.map((worker) => reports.get(worker)?.watermarks[index] ?? restored));
 }
 

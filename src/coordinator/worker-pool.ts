@@ -75,7 +75,10 @@ export class WorkerHandle {
         else resolve(value as Calls[M][1]);
       };
       const cancel = this.setup.clock.after(timeoutMs, () =>
-        settle(undefined, new WeirError('retry', `worker ${this.ordinal} did not finish "${method}" in ${timeoutMs / 1000} s`)),
+        settle(
+          undefined,
+          new WeirError('retry', `worker ${this.ordinal} did not finish "${method}" in ${timeoutMs / 1000} s`),
+        ),
       );
       this.calls.set(id, settle);
       this.send({ type: 'call', id, method, argument } as CoordinatorMessage);
@@ -159,7 +162,9 @@ export class WorkerPool {
       connection.close();
     };
     if (hello?.type !== 'hello' || hello.version !== PROTOCOL_VERSION) {
-      refuse(`the coordinator speaks protocol ${PROTOCOL_VERSION} and this worker ${hello?.version}; run the same release on both`);
+      refuse(
+        `the coordinator speaks protocol ${PROTOCOL_VERSION} and this worker ${hello?.version}; run the same release on both`,
+      );
     } else if (!Number.isInteger(hello.worker) || hello.worker < 0 || hello.worker >= mostWorkers) {
       refuse(`the ordinal of a worker must be below spec.virtualNodes (${mostWorkers})`);
     } else if (hello.role === 'control') {

@@ -48,8 +48,15 @@ export class BadRows {
     counts.bad += rows.length;
     if (rejected.readers.length > 0) {
       const cells = rows.map((row) => [row.partition, row.offset, row.reason, row.raw()]);
-      const columns = columnsOf(REJECTED_FIELDS.map((field) => field.type.kind), cells);
-      const batch = makeBatch(rows.length, columns, Float64Array.from(rows, (row) => row.time));
+      const columns = columnsOf(
+        REJECTED_FIELDS.map((field) => field.type.kind),
+        cells,
+      );
+      const batch = makeBatch(
+        rows.length,
+        columns,
+        Float64Array.from(rows, (row) => row.time),
+      );
       rejected.push({ ...batch, watermark: Float64Array.from(rows, (row) => row.watermark) });
     } else if (policy === 'fail') {
       const fix = `To go on past such rows, set spec.onBadRow to skip, or add a sink from ${name}.rejected`;
@@ -61,12 +68,15 @@ export class BadRows {
   }
 
   private describe({ partition, offset, reason, raw }: BadRow): string {
-    const where = partition === null || offset === null ? raw().slice(0, LONGEST_SAMPLE) : this.setup.place(partition, offset);
+    const where =
+      partition === null || offset === null ? raw().slice(0, LONGEST_SAMPLE) : this.setup.place(partition, offset);
     return `bad row in ${this.setup.label}, at ${where}: ${reason}`;
   }
 }
 
 export function rowAsJson({ columns }: Batch, row: number, fields: Field[]): string {
-  const members = fields.map(({ name, type }, index) => `${JSON.stringify(name)}:${valueToJson(columns[index].get(row), type)}`);
+  const members = fields.map(
+    ({ name, type }, index) => `${JSON.stringify(name)}:${valueToJson(columns[index].get(row), type)}`,
+  );
   return `{${members.join(',')}}`;
 }

@@ -112,11 +112,13 @@ export class Dataflow {
       reject(batch, failures, fields = step.input.fields) {
         const { partition, offset, changes, watermark } = batch;
         // What a retraction takes back was rejected when it came.
-        const failed = [...failures].filter(([row]) => !(changes && isRetraction(changes[row]))).sort(([a], [b]) => a - b);
+        const failed = [...failures]
+          .filter(([row]) => !(changes && isRetraction(changes[row])))
+          .sort(([a], [b]) => a - b);
         badRows.take(
           failed.map(([row, reason]) => ({
             partition: partition && partitionName(partition[row]),
-            offset: offset && offset[row],
+            offset: offset?.[row] ?? null,
             reason,
             raw: () => rowAsJson(batch, row, fields),
             time: batch.time[row],
@@ -184,7 +186,8 @@ function statelessStep(step: StepPlan, context: StepContext, output: Outlet, rej
       rejected.advance(watermark);
     },
   };
-  if (step.kind === 'window' && 'periodMs' in step.shape) return new RowWindows(new ResultRows(step, context), step.shape, outputs);
+  if (step.kind === 'window' && 'periodMs' in step.shape)
+    return new RowWindows(new ResultRows(step, context), step.shape, outputs);
   if (step.kind !== 'filter' && step.kind !== 'select') throw new Error(`a ${step.kind} step has state`);
   const transform = step.kind === 'filter' ? filterStep(step, context) : selectStep(step.columns, context);
   return { push: (batch) => output.push(transform(batch)), advance: outputs.advance };

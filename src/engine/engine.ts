@@ -71,7 +71,11 @@ export class Engine {
 
   /** By the position of each source. */
   get sources(): { watermark: number; slowest: number; share: number }[] {
-    return this.flow.feeds.map(({ watermark }) => ({ watermark: watermark.promised, slowest: watermark.slowest, share: watermark.share }));
+    return this.flow.feeds.map(({ watermark }) => ({
+      watermark: watermark.promised,
+      slowest: watermark.slowest,
+      share: watermark.share,
+    }));
   }
 
   read(partition: number, chunk: Chunk, position: Json): void {
@@ -95,7 +99,10 @@ export class Engine {
       this.setAside.push(() => this.addPartitions(partitions));
       return;
     }
-    this.broadcast({ type: 'partitions', partitions: partitions.map(({ id, source, name }) => ({ id, source, name })) });
+    this.broadcast({
+      type: 'partitions',
+      partitions: partitions.map(({ id, source, name }) => ({ id, source, name })),
+    });
     for (const partition of partitions) {
       this.flow.partitions.set(partition.id, partition);
       this.feedOf.get(partition.source)?.add(partition);

@@ -56,7 +56,8 @@ export class Stage implements Exchange {
     }
     const ends = this.sortByDestination(records);
     share.workers.forEach((worker, index) => {
-      if (index !== this.selfIndex) this.sendAway(worker, records, this.sorted.subarray(ends[index - 1] ?? 0, ends[index]), side);
+      if (index !== this.selfIndex)
+        this.sendAway(worker, records, this.sorted.subarray(ends[index - 1] ?? 0, ends[index]), side);
     });
     const own = this.sorted.subarray(ends[this.selfIndex - 1] ?? 0, ends[this.selfIndex]);
     operator.receive(records, own, own.length, side);
@@ -110,7 +111,8 @@ export class Stage implements Exchange {
     const { writer } = this;
     for (let index = 0; index < entries.length; index++) {
       writer.write(records, entries[index], 0);
-      if (writer.byteLength >= MESSAGE_BYTES || index + 1 === entries.length) this.setup.send(worker, side, writer.take());
+      if (writer.byteLength >= MESSAGE_BYTES || index + 1 === entries.length)
+        this.setup.send(worker, side, writer.take());
     }
   }
 }

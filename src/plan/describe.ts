@@ -7,11 +7,20 @@ import { formatType } from './types.ts';
 export function describePlan(plan: Plan): string {
   const columns = ({ fields, updating }: Stream): string =>
     `    ${fields.map((field) => `${field.name} ${formatType(field.type)}`).join(', ')}${updating ? ' (updating)' : ''}`;
-  const from = (step: StepPlan): string => inputsOf(step).map((input) => input.name).join(' and ');
+  const from = (step: StepPlan): string =>
+    inputsOf(step)
+      .map((input) => input.name)
+      .join(' and ');
   return [
     ...plan.sources.flatMap((source) => [`source ${source.name}: ${describeSource(source)}`, columns(source.output)]),
-    ...plan.steps.flatMap((step) => [`step ${step.name}: ${describeStep(step)}, from ${from(step)}`, columns(step.output)]),
-    ...plan.sinks.flatMap((sink) => [`sink ${sink.name}: ${sink.spec.format}, from ${sink.input.name}`, columns(sink.input)]),
+    ...plan.steps.flatMap((step) => [
+      `step ${step.name}: ${describeStep(step)}, from ${from(step)}`,
+      columns(step.output),
+    ]),
+    ...plan.sinks.flatMap((sink) => [
+      `sink ${sink.name}: ${sink.spec.format}, from ${sink.input.name}`,
+      columns(sink.input),
+    ]),
   ].join('\n');
 }
 
@@ -37,7 +46,9 @@ function describeShape(shape: WindowShape): string {
       return `${shape.size} rows every ${shape.slide}`;
     default: {
       const size = formatDuration(shape.sizeMs);
-      return shape.sizeMs === shape.periodMs ? `tumbling ${size}` : `${shape.kind} ${size} every ${formatDuration(shape.periodMs)}`;
+      return shape.sizeMs === shape.periodMs
+        ? `tumbling ${size}`
+        : `${shape.kind} ${size} every ${formatDuration(shape.periodMs)}`;
     }
   }
 }

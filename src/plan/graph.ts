@@ -61,7 +61,8 @@ export class Graph {
   private plan(name: string, readerPath: string): StepPlan | undefined {
     const step = this.declared.get(name);
     if (!step || step.plan) return step?.plan;
-    if (step.planning) throw new ManifestError(readerPath, `"${name}" would read its own output; steps cannot form a loop`);
+    if (step.planning)
+      throw new ManifestError(readerPath, `"${name}" would read its own output; steps cannot form a loop`);
     step.planning = true;
     const input = this.stream(step.from, `${step.path}.from`);
     step.plan = planStep(step.spec, { name, path: step.path, input }, (other, path) => this.stream(other, path));
@@ -79,7 +80,8 @@ function uniqueNames(lists: Record<string, { name?: string }[]>): Set<string> {
       // Nothing reads a sink, so it may share the name of the stream that it writes.
       const key = list === 'sinks' ? `sink ${name}` : name;
       const path = `spec.${list}[${index}]`;
-      if (paths.has(key)) throw new ManifestError(`${path}.name`, `${paths.get(key)} is named "${name}" too; rename one`);
+      if (paths.has(key))
+        throw new ManifestError(`${path}.name`, `${paths.get(key)} is named "${name}" too; rename one`);
       paths.set(key, path);
     });
   }

@@ -14,7 +14,11 @@ export interface StepPlace {
   input: Stream;
 }
 
-export function planStep(spec: StepSpec, place: StepPlace, streamNamed: (name: string, path: string) => Stream): StepPlan {
+export function planStep(
+  spec: StepSpec,
+  place: StepPlace,
+  streamNamed: (name: string, path: string) => Stream,
+): StepPlan {
   const { name, path, input } = place;
   if (spec.select) return planSelect(spec.select, place);
   if (spec.window) return planWindow(spec.window, place);

@@ -15,7 +15,10 @@ export function planShape(spec: WindowSpec, windowPath: string): WindowShape {
   const { tumbling, sliding, cumulating, session, rolling, count, timeZone } = spec;
   if (timeZone !== undefined) {
     if (!tumbling && !sliding && !cumulating) {
-      throw new ManifestError(`${windowPath}.timeZone`, 'applies only to tumbling, sliding and cumulating windows; remove it');
+      throw new ManifestError(
+        `${windowPath}.timeZone`,
+        'applies only to tumbling, sliding and cumulating windows; remove it',
+      );
     }
     checkTimeZone(timeZone, `${windowPath}.timeZone`);
   }
@@ -54,7 +57,10 @@ function planGrid<Period extends string>(
     throw new ManifestError(`${path}.${period}`, `must divide the size, ${spec.size}, without a remainder`);
   }
   if (sizeMs / periodMs > MOST_WINDOWS_PER_ROW) {
-    throw new ManifestError(`${path}.${period}`, `puts each row in more than ${MOST_WINDOWS_PER_ROW} windows; make it longer`);
+    throw new ManifestError(
+      `${path}.${period}`,
+      `puts each row in more than ${MOST_WINDOWS_PER_ROW} windows; make it longer`,
+    );
   }
   return { kind, sizeMs, periodMs, offsetMs: durationMs(spec.offset, `${path}.offset`) };
 }

@@ -21,7 +21,9 @@ export function planWindow(spec: WindowSpec, place: StepPlace): WindowPlan {
     throw new ManifestError(`${path}.aggregate`, 'is required for a rolling window, such as [avg(x) AS recent]');
   }
 
-  const groups = spec.groupBy.flatMap((text, index) => parseProjection(text, scopeOf(input), `${path}.groupBy[${index}]`));
+  const groups = spec.groupBy.flatMap((text, index) =>
+    parseProjection(text, scopeOf(input), `${path}.groupBy[${index}]`),
+  );
   const labels = windowLabels(shape);
   const passesRows = !spec.aggregate || (shape.kind === 'rolling' && !early);
   const carried = passesRows ? carriedColumns(input, groups, labels) : undefined;
@@ -31,7 +33,8 @@ export function planWindow(spec: WindowSpec, place: StepPlace): WindowPlan {
     const at = `${path}.aggregate[${index}]`;
     const aggregate = parseAggregate(text, scopeOf(input), visible, calls, at);
     const ordered = calls.find((call) => ORDERED_AGGREGATES.has(call.name));
-    if (ordered) refuseUpdating(input, at, `${ordered.name} depends on the order of rows, which an update does not keep`);
+    if (ordered)
+      refuseUpdating(input, at, `${ordered.name} depends on the order of rows, which an update does not keep`);
     return aggregate;
   });
   if (input.updating) checkRetractions(input, shape, passesRows, path);
@@ -84,16 +87,21 @@ function planEmit({ emit: { mode, every, deleteClosed }, aggregate }: WindowSpec
   if (mode !== 'periodic' && every !== undefined) throw new ManifestError(`${path}.every`, 'needs mode: periodic');
   if (mode === 'onWatermark') {
     if (!deleteClosed) return { mode };
-    throw new ManifestError(`${path}.deleteClosed`, 'would delete every result as it appears; set mode to periodic or onUpdate');
+    throw new ManifestError(
+      `${path}.deleteClosed`,
+      'would delete every result as it appears; set mode to periodic or onUpdate',
+    );
   }
-  if (!aggregate) throw new ManifestError(`${path}.mode`, `${mode} needs aggregate: rows that pass through never change`);
+  if (!aggregate)
+    throw new ManifestError(`${path}.mode`, `${mode} needs aggregate: rows that pass through never change`);
   if (mode === 'onUpdate') return { mode, deleteClosed };
   if (every === undefined) throw new ManifestError(`${path}.every`, 'is required with mode: periodic, such as 10s');
   return { mode, everyMs: positiveDurationMs(every, `${path}.every`), deleteClosed };
 }
 
 function checkRetractions(input: Stream, shape: WindowShape, passesRows: boolean, path: string): void {
-  if (shape.kind === 'session') refuseUpdating(input, path, 'a retracted row could split a session, whose rows are not kept');
+  if (shape.kind === 'session')
+    refuseUpdating(input, path, 'a retracted row could split a session, whose rows are not kept');
   if (shape.kind === 'rolling' || shape.kind === 'count') {
     refuseUpdating(input, path, 'a retracted row would shift the windows of rows that have been emitted');
   }

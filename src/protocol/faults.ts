@@ -9,5 +9,7 @@ export function toFault(error: unknown): Fault {
 }
 
 export function fromFault({ remedy, message, damaged }: Fault): WeirError {
-  return damaged === undefined ? new WeirError(remedy, message) : new DamagedError(damaged, message.slice(damaged.length + 1));
+  return damaged === undefined
+    ? new WeirError(remedy, message)
+    : new DamagedError(damaged, message.slice(damaged.length + 1));
 }

@@ -15,7 +15,7 @@ export const MISSED_BEATS = 20;
 
 /** The first message on a connection to the coordinator. */
 export type Hello = { type: 'hello'; version: number; worker: number } & (
-  | { role: 'control'; /** Where its peers reach it. */ address: string }
+  | { role: 'control' /** Where its peers reach it. */; address: string }
   /** The worker wants to use the served store. */
   | { role: 'store-client' }
   /** The worker serves the job's own store. */

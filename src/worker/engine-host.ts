@@ -65,10 +65,16 @@ export class EngineHost {
         this.emit({ type: 'block', sequence, tables }, bytes);
       this.state = new StateStore(sealed, this.setup.limits ?? STATE_LIMITS);
     }
-    this.state.begin(Uint8Array.from(share.owners, (owner) => Number(owner === share.self)), command.inheritedBlocks);
+    this.state.begin(
+      Uint8Array.from(share.owners, (owner) => Number(owner === share.self)),
+      command.inheritedBlocks,
+    );
     const key = JSON.stringify([plan.sources, plan.sinks]);
     if (this.codecs?.key === key) return;
-    const [decoders, encoders] = await Promise.all([Promise.all(plan.sources.map(loadDecoder)), Promise.all(plan.sinks.map(loadEncoder))]);
+    const [decoders, encoders] = await Promise.all([
+      Promise.all(plan.sources.map(loadDecoder)),
+      Promise.all(plan.sinks.map(loadEncoder)),
+    ]);
     this.codecs = { key, decoders, encoders };
   }
 

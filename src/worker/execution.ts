@@ -84,7 +84,8 @@ export class Execution {
           signal,
           awaited: isAwaited(plan, source.name),
           congested: () => this.mesh.congested,
-          sendChunk: (partition, { chunk, position }) => this.send({ type: 'chunk', partition, context: chunk.context, position }, chunk.bytes),
+          sendChunk: (partition, { chunk, position }) =>
+            this.send({ type: 'chunk', partition, context: chunk.context, position }, chunk.bytes),
           sendMark: (partition, state) => this.send({ type: 'mark', partition, state }),
         }),
     );
@@ -99,16 +100,27 @@ export class Execution {
     const { deployment, resources } = this.setup;
     const { share, segments } = deployment;
     const { signal } = this.stopped;
-    this.send({ type: 'begin', plan: resources.config.plan, share, keepState: heldOwners !== undefined, inheritedBlocks: segments.length });
+    this.send({
+      type: 'begin',
+      plan: resources.config.plan,
+      share,
+      keepState: heldOwners !== undefined,
+      inheritedBlocks: segments.length,
+    });
     let readBytes = 0;
     for (const segment of segments) {
       const nodes = filterRanges(segment.nodes, (node) => heldOwners?.[node] !== share.self);
       if (nodes.length === 0) continue;
       const what = `read ${segment.key}`;
-      const { tables, runs } = await retrying({ ...this.retry, what }, () => readSegment(resources.store, { ...segment, nodes }));
+      const { tables, runs } = await retrying({ ...this.retry, what }, () =>
+        readSegment(resources.store, { ...segment, nodes }),
+      );
       for (const run of runs) {
         readBytes += run.length;
-        await unlessAborted(signal, new Promise<void>((taken) => this.send({ type: 'restore', tables: tables as TableInfo[] }, run, taken)));
+        await unlessAborted(
+          signal,
+          new Promise<void>((taken) => this.send({ type: 'restore', tables: tables as TableInfo[] }, run, taken)),
+        );
       }
     }
     const running = new Promise<void>((resolve) => (this.onRunning = resolve));
@@ -144,7 +156,11 @@ export class Execution {
 
   report(): WorkerReport | undefined {
     if (!this.engineReport || this.stopped.signal.aborted) return undefined;
-    const report = { ...this.engineReport, attempt: this.attempt, partitions: this.pumps.flatMap((pump) => pump.takeChanged()) };
+    const report = {
+      ...this.engineReport,
+      attempt: this.attempt,
+      partitions: this.pumps.flatMap((pump) => pump.takeChanged()),
+    };
     // An engine that is stuck behind a sink cannot say so, and one that waits for a peer thinks that it is idle.
     if (this.setup.link.fill.output > 0.5) return { ...report, busy: 0, backpressured: 1 };
     return this.mesh.congested ? { ...report, backpressured: 1 - report.busy } : report;
@@ -214,7 +230,10 @@ export class Execution {
   private setPace({ sources, crowded }: Pace): void {
     const { plan } = this.setup.resources.config;
     const aligned = plan.sources.map((source) => crowded && source.bounded && source.eventTime !== undefined);
-    const jobSlowest = Math.min(END_OF_TIME, ...sources.filter((_, index) => aligned[index]).map((source) => source.slowest));
+    const jobSlowest = Math.min(
+      END_OF_TIME,
+      ...sources.filter((_, index) => aligned[index]).map((source) => source.slowest),
+    );
     for (const [index, { slowest, share }] of sources.entries()) this.pumps[index].setPace(slowest, share, jobSlowest);
   }
 

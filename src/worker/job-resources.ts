@@ -24,7 +24,8 @@ export class JobResources {
   static async open(config: JobConfig, connectors: Connectors, context: ConnectorContext): Promise<JobResources> {
     const resources = new JobResources(config, context.store);
     try {
-      for (const source of config.plan.sources) resources.sources.set(source.name, await connectors.openSource(source, context));
+      for (const source of config.plan.sources)
+        resources.sources.set(source.name, await connectors.openSource(source, context));
       for (const sink of config.plan.sinks) resources.sinks.set(sink.name, await connectors.openSink(sink, context));
     } catch (error) {
       await resources.close();
@@ -52,7 +53,9 @@ export class JobResources {
   }
 
   async committed(partitions: CommittedPartition[]): Promise<void> {
-    await Promise.all([...this.sources].map(([name, source]) => source.committed?.(partitions.filter((each) => each.source === name))));
+    await Promise.all(
+      [...this.sources].map(([name, source]) => source.committed?.(partitions.filter((each) => each.source === name))),
+    );
   }
 
   async drain(): Promise<void> {

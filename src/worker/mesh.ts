@@ -41,7 +41,8 @@ export class Mesh {
   constructor(setup: MeshSetup) {
     const { self, workers } = setup.deployment.share;
     this.setup = setup;
-    for (const worker of workers) if (worker !== self) this.peers.set(worker, { unsent: [], inFlightBytes: 0, owedBytes: 0 });
+    for (const worker of workers)
+      if (worker !== self) this.peers.set(worker, { unsent: [], inFlightBytes: 0, owedBytes: 0 });
   }
 
   get congested(): boolean {

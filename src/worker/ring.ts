@@ -25,7 +25,8 @@ export class Ring {
   private seenRead = 0;
 
   static allocate(capacity: number): Ring {
-    if (capacity < 64 || (capacity & (capacity - 1)) !== 0) throw new RangeError('the capacity of a ring must be a power of two');
+    if (capacity < 64 || (capacity & (capacity - 1)) !== 0)
+      throw new RangeError('the capacity of a ring must be a power of two');
     return new Ring(new SharedArrayBuffer(CONTROL_BYTES + capacity));
   }
 

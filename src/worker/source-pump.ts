@@ -123,7 +123,9 @@ export class SourcePump {
     try {
       while (!signal.aborted) {
         const blocked = this.inFlight >= MOST_CHUNKS_IN_FLIGHT || this.setup.congested();
-        const waitMs = blocked ? Number.POSITIVE_INFINITY : this.rateLimit?.waitMs(clock.now()) || (await this.readNext());
+        const waitMs = blocked
+          ? Number.POSITIVE_INFINITY
+          : this.rateLimit?.waitMs(clock.now()) || (await this.readNext());
         if (waitMs > 0) await this.doorbell.wait(clock, waitMs);
       }
     } finally {
@@ -158,7 +160,9 @@ export class SourcePump {
   }
 
   private order(a: Reading, b: Reading): number {
-    return this.setup.awaited || this.setup.plan.bounded ? a.status.watermark - b.status.watermark : a.lastRowsAt - b.lastRowsAt;
+    return this.setup.awaited || this.setup.plan.bounded
+      ? a.status.watermark - b.status.watermark
+      : a.lastRowsAt - b.lastRowsAt;
   }
 
   /** Partitions beyond this watermark wait for the slower ones. The slowest is never beyond it. */
@@ -176,7 +180,10 @@ export class SourcePump {
     const reader = reading.reader as PartitionReader;
     const probing = reading.probe === 'due' && this.readings.size > 1;
     reading.woken = false;
-    const result = await reader.read({ maxBytes: CHUNK_BYTES, maxRows: probing ? 1 : (this.rateLimit?.rows ?? Number.POSITIVE_INFINITY) });
+    const result = await reader.read({
+      maxBytes: CHUNK_BYTES,
+      maxRows: probing ? 1 : (this.rateLimit?.rows ?? Number.POSITIVE_INFINITY),
+    });
     if (signal.aborted) return false;
     const now = clock.now();
     if (result.kind === 'rows') {

@@ -132,13 +132,19 @@ export class Worker {
     const { id } = call;
     try {
       const method = this.methods[call.method] as (argument: unknown, connection: Connection) => unknown;
-      connection.send({ type: 'result', id, value: (await method(call.argument, connection)) ?? null } satisfies WorkerMessage);
+      connection.send({
+        type: 'result',
+        id,
+        value: (await method(call.argument, connection)) ?? null,
+      } satisfies WorkerMessage);
     } catch (error) {
       connection.send({ type: 'failure', id, fault: toFault(error) } satisfies WorkerMessage);
     }
   }
 
-  private readonly methods: { [M in Method]: (argument: Calls[M][0], connection: Connection) => Promise<Result<M>> | Result<M> } = {
+  private readonly methods: {
+    [M in Method]: (argument: Calls[M][0], connection: Connection) => Promise<Result<M>> | Result<M>;
+  } = {
     configure: (config) => this.inTurn(() => this.configure(config)),
     serveStore: async ({ storage, plan }) => {
       const store = await this.openStore(storage, plan);
@@ -173,11 +179,15 @@ export class Worker {
     return storage.kind === 'served' ? this.servedStore : this.setup.openStore(storage, plan);
   }
 
-  private async replaceExecution(deployment: Deployment, connection: Connection): Promise<{ execution: Execution; heldOwners?: number[] }> {
+  private async replaceExecution(
+    deployment: Deployment,
+    connection: Connection,
+  ): Promise<{ execution: Execution; heldOwners?: number[] }> {
     const { link, network, clock, log } = this.setup;
     const { attempt, restored } = deployment;
     const previous = this.execution;
-    const keepState = restored !== undefined && previous?.attempt === restored.attempt && previous.pausedAt === restored.checkpoint;
+    const keepState =
+      restored !== undefined && previous?.attempt === restored.attempt && previous.pausedAt === restored.checkpoint;
     await previous?.stop(keepState);
     if (this.control !== connection) throw new WeirError('retry', 'the coordinator is gone');
     const execution = new Execution({
@@ -217,7 +227,8 @@ export class Worker {
   }
 
   private running(attempt: number): Execution {
-    if (this.execution?.attempt !== attempt) throw new WeirError('retry', `the worker is not running attempt ${attempt}`);
+    if (this.execution?.attempt !== attempt)
+      throw new WeirError('retry', `the worker is not running attempt ${attempt}`);
     return this.execution;
   }
 

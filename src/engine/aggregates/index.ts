@@ -45,7 +45,11 @@ export function createAccumulator(call: AggregateCall, slots: Slots, { retracts,
     case 'bool_or':
       return new BoolCounts(slots, name === 'bool_and');
     case 'array_agg':
-      return new Sequence(slots, distinct, (values) => `[${values.map((value) => valueToJson(value, type)).join(',')}]`);
+      return new Sequence(
+        slots,
+        distinct,
+        (values) => `[${values.map((value) => valueToJson(value, type)).join(',')}]`,
+      );
     case 'string_agg':
       return new Sequence(slots, distinct, (values) => values.join(call.parameter as string));
     case 'approx_count_distinct':
@@ -71,7 +75,10 @@ function distinctSum(call: AggregateCall, type: ColumnType, tallies: Tally[]): V
 }
 
 function bagSpread(call: AggregateCall, type: ColumnType, tallies: Tally[]): Value {
-  const points = (call.distinct ? onceEach(tallies) : tallies).map(([value, count]) => [Number(value) / unitOf(type), count]);
+  const points = (call.distinct ? onceEach(tallies) : tallies).map(([value, count]) => [
+    Number(value) / unitOf(type),
+    count,
+  ]);
   const count = points.reduce((total, [, weight]) => total + weight, 0);
   const mean = points.reduce((total, [value, weight]) => total + value * weight, 0) / count;
   const squares = points.reduce((total, [value, weight]) => total + weight * (value - mean) ** 2, 0);

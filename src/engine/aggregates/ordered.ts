@@ -92,7 +92,9 @@ export class Sequence extends List<Placed> implements Accumulator {
   }
 
   result(cells: Cells, entry: number): Value {
-    const values = this.items(cells, entry).toSorted(compareOrder).map(([value]) => value);
+    const values = this.items(cells, entry)
+      .toSorted(compareOrder)
+      .map(([value]) => value);
     return values.length === 0 ? null : this.compute(this.distinct ? [...new Set(values)] : values);
   }
 }

@@ -76,7 +76,8 @@ export class DistinctSketch implements Accumulator {
     const other = from.object<Sketch>(fromEntry, this.slot);
     if (other instanceof Uint8Array) {
       const registers = this.registers(into, entry);
-      for (let index = 0; index < REGISTERS; index++) if (other[index] > registers[index]) registers[index] = other[index];
+      for (let index = 0; index < REGISTERS; index++)
+        if (other[index] > registers[index]) registers[index] = other[index];
     } else {
       for (const hash of other ?? []) this.addHash(into, entry, hash);
     }

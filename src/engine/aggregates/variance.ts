@@ -31,7 +31,8 @@ export class Variance implements Accumulator {
 
   merge(into: Cells, entry: number, { numbers, width }: Cells, fromEntry: number): void {
     const at = fromEntry * width + this.slot;
-    if (numbers[at] > 0) combine(into.numbers, entry * into.width + this.slot, numbers[at], numbers[at + 1], numbers[at + 2]);
+    if (numbers[at] > 0)
+      combine(into.numbers, entry * into.width + this.slot, numbers[at], numbers[at + 1], numbers[at + 2]);
   }
 
   result(cells: Cells, entry: number): Value {

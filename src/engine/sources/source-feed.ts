@@ -42,13 +42,20 @@ export class SourceFeed {
     const { plan, share } = setup;
     this.plan = plan;
     this.setup = setup;
-    this.watermark = new SourceWatermark(plan, share.self, Object.hasOwn(share.watermarks, plan.name) ? share.watermarks[plan.name] : NO_TIME);
+    this.watermark = new SourceWatermark(
+      plan,
+      share.self,
+      Object.hasOwn(share.watermarks, plan.name) ? share.watermarks[plan.name] : NO_TIME,
+    );
     // A partition that was idle may have rows by now, so every one starts out active.
     const partitions = share.partitions
       .filter((partition) => partition.source === plan.name)
       .map((partition) => ({ ...partition, cursor: { ...partition.cursor, idle: false } }));
     for (const worker of share.workers) {
-      this.watermark.summaries.set(worker, this.summarize(partitions.filter((partition) => partition.worker === worker)));
+      this.watermark.summaries.set(
+        worker,
+        this.summarize(partitions.filter((partition) => partition.worker === worker)),
+      );
     }
     for (const partition of partitions) if (partition.worker === share.self) this.add(partition);
   }
@@ -106,7 +113,16 @@ export class SourceFeed {
     const { eventTime } = this.plan;
     this.partitionIds = withRoom(this.partitionIds, length).fill(reading.id, 0, length);
     const before = reading.cursor.maxTime;
-    let batch: Batch = { length, columns, time: this.times, watermark: null, partition: this.partitionIds, offset: offsets, windowStart: null, changes };
+    let batch: Batch = {
+      length,
+      columns,
+      time: this.times,
+      watermark: null,
+      partition: this.partitionIds,
+      offset: offsets,
+      windowStart: null,
+      changes,
+    };
     let bad = rows.bad;
     if (eventTime) {
       batch.time = columns[eventTime.column].numbers;
@@ -122,25 +138,38 @@ export class SourceFeed {
       batch.time = this.times = withRoom(this.times, length).fill(reading.cursor.maxTime, 0, length);
     }
     this.setup.counts.rowsIn += bad.length;
-    if (bad.length > 0) this.setup.badRows.take(this.place(bad, batch, reading, eventTime ? before : reading.cursor.maxTime));
+    if (bad.length > 0)
+      this.setup.badRows.take(this.place(bad, batch, reading, eventTime ? before : reading.cursor.maxTime));
     this.setup.outputs[0].push(batch);
   }
 
-  private stampWatermarks({ length, time, watermark, offset, changes }: Batch, cursor: Cursor, plan: EventTimePlan): void {
+  private stampWatermarks(
+    { length, time, watermark, offset, changes }: Batch,
+    cursor: Cursor,
+    plan: EventTimePlan,
+  ): void {
     const stamps = watermark as Float64Array;
     const floor = this.watermark.promised;
     const delay = plan.maxOutOfOrdernessMs;
     let { maxTime } = cursor;
+    let stamp = Math.max(maxTime - delay, floor);
     for (let row = 0; row < length; row++) {
-      stamps[row] = maxTime - delay > floor ? maxTime - delay : floor;
-      if (time[row] > maxTime) maxTime = time[row];
+      stamps[row] = stamp;
+      if (time[row] <= maxTime) continue;
+      maxTime = time[row];
+      if (maxTime - delay > stamp) stamp = maxTime - delay;
     }
     cursor.maxTime = maxTime;
     // Both halves of an update are one record, with one watermark before it.
-    if (changes && offset) for (let row = 1; row < length; row++) if (offset[row] === offset[row - 1]) stamps[row] = stamps[row - 1];
+    if (changes && offset)
+      for (let row = 1; row < length; row++) if (offset[row] === offset[row - 1]) stamps[row] = stamps[row - 1];
   }
 
-  private findUntimely(rows: DecodedRows, plan: EventTimePlan, now: number): { marks: Uint8Array; bad: UndecodedRow[] } | undefined {
+  private findUntimely(
+    rows: DecodedRows,
+    plan: EventTimePlan,
+    now: number,
+  ): { marks: Uint8Array; bad: UndecodedRow[] } | undefined {
     const { flags, numbers } = rows.columns[plan.column];
     const { length, offsets } = rows;
     const latest = now + plan.maxFutureSkewMs;
@@ -155,7 +184,11 @@ export class SourceFeed {
         flags[row] === NULL
           ? 'the event time is missing'
           : `${formatTimestamp(numbers[row])} is more than maxFutureSkew (${formatDuration(plan.maxFutureSkewMs)}) ahead of the clock`;
-      bad.push({ offset: offsets[row], reason: `column "${this.plan.fields[plan.column].name}": ${problem}`, raw: rows.raw(row) });
+      bad.push({
+        offset: offsets[row],
+        reason: `column "${this.plan.fields[plan.column].name}": ${problem}`,
+        raw: rows.raw(row),
+      });
       for (const half of [row - 1, row, row + 1]) if (half < length && offsets[half] === offsets[row]) marks[half] = 1;
     }
     return { marks, bad };
@@ -169,7 +202,14 @@ export class SourceFeed {
     return bad.map(({ offset, reason, raw }) => {
       for (; row < good.length && offsets[row] < offset; row++) maxTime = Math.max(maxTime, good.time[row]);
       const time = Math.max(maxTime, this.watermark.promised);
-      return { partition: reading.name, offset, reason, raw: () => raw, time: time > NO_TIME ? time : 0, watermark: NO_TIME };
+      return {
+        partition: reading.name,
+        offset,
+        reason,
+        raw: () => raw,
+        time: time > NO_TIME ? time : 0,
+        watermark: NO_TIME,
+      };
     });
   }
 }

@@ -62,7 +62,12 @@ function addTextWords({ flags, starts, ends }: Column, count: number, lengths: I
   for (let row = 0; row < count; row++) if (flags[row] === PRESENT) lengths[row] += (ends[row] - starts[row] + 3) >> 2;
 }
 
-function writeTexts({ flags, bytes, starts, ends }: Column, count: number, words: Int32Array, cursors: Int32Array): void {
+function writeTexts(
+  { flags, bytes, starts, ends }: Column,
+  count: number,
+  words: Int32Array,
+  cursors: Int32Array,
+): void {
   const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
   for (let row = 0; row < count; row++) {
     let at = cursors[row];
@@ -92,7 +97,8 @@ function writeNumbers({ flags, numbers, wide }: Column, count: number, words: In
       words[at++] = NULL_MARK;
     } else {
       words[at++] = WIDE_MARK;
-      for (let part = 0; part < WIDE_WORDS; part++) words[at++] = Number(BigInt.asIntN(32, wide[row] >> BigInt(32 * part)));
+      for (let part = 0; part < WIDE_WORDS; part++)
+        words[at++] = Number(BigInt.asIntN(32, wide[row] >> BigInt(32 * part)));
     }
     cursors[row] = at;
   }

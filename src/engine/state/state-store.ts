@@ -73,7 +73,9 @@ export class StateStore {
   /** Applies a stored block. `watermarks` has the steps whose state is wanted. */
   replay(block: ChangeBlock, watermarks: Record<string, number>): void {
     const targets: (StateTable | undefined)[] = [];
-    const wanted = block.tables.map((info) => Object.hasOwn(watermarks, info.step) && info.expiresAt > watermarks[info.step]);
+    const wanted = block.tables.map(
+      (info) => Object.hasOwn(watermarks, info.step) && info.expiresAt > watermarks[info.step],
+    );
     const key = new Records(KEYS_ONLY);
     key.reserve(1);
     for (const reader = new RecordReader(block.bytes); reader.next(); this.base.firstRecord--) {

@@ -18,7 +18,13 @@ export function withoutFailed(batch: Batch, failures: Failures): Batch {
 }
 
 /** Rejects the failed rows of `input`, and returns the others of `output`, whose rows are the same ones. */
-export function dropFailed(context: StepContext, input: Batch, output: Batch, failures: Failures, fields?: Field[]): Batch {
+export function dropFailed(
+  context: StepContext,
+  input: Batch,
+  output: Batch,
+  failures: Failures,
+  fields?: Field[],
+): Batch {
   if (failures.size > 0) context.reject(input, failures, fields);
   return withoutFailed(output, failures);
 }

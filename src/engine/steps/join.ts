@@ -44,7 +44,9 @@ function joinSender(plan: JoinPlan, codecs: RowRecords[], exchange: Exchange): S
 }
 
 function joinOperator(plan: JoinPlan, codecs: RowRecords[], { state, emit }: OperatorSetup): Operator {
-  const windows = new ByWindow<StateTable[]>((end) => [LEFT, RIGHT].map((side) => state.table([end, side], ROW_LAYOUT, end)));
+  const windows = new ByWindow<StateTable[]>((end) =>
+    [LEFT, RIGHT].map((side) => state.table([end, side], ROW_LAYOUT, end)),
+  );
   for (const { info } of [...state.tables()]) windows.at(info.id[0]);
   const matcher = new Matcher(plan, emit);
   return {
@@ -60,7 +62,9 @@ function joinOperator(plan: JoinPlan, codecs: RowRecords[], { state, emit }: Ope
     },
     advance(watermark) {
       for (const tables of windows.takeUpTo(watermark)) {
-        const [left, right] = tables.map((table, side) => codecs[side].decode(table, withCopies(table, table.liveEntries())));
+        const [left, right] = tables.map((table, side) =>
+          codecs[side].decode(table, withCopies(table, table.liveEntries())),
+        );
         matcher.join(left, right);
         for (const table of tables) state.drop(table);
       }
@@ -126,18 +130,25 @@ class Matcher {
     const { leftRows, rightRows } = this;
     const greater = (ofLeft: Float64Array, ofRight: Float64Array): Float64Array =>
       new Float64Array(count).map((_, row) =>
-        Math.max(leftRows[row] < 0 ? NO_TIME : ofLeft[leftRows[row]], rightRows[row] < 0 ? NO_TIME : ofRight[rightRows[row]]),
+        Math.max(
+          leftRows[row] < 0 ? NO_TIME : ofLeft[leftRows[row]],
+          rightRows[row] < 0 ? NO_TIME : ofRight[rightRows[row]],
+        ),
       );
     const time = greater(left.time, right.time);
     const windowStart = left.windowStart && right.windowStart && greater(left.windowStart, right.windowStart);
     const columns = this.plan.columns.map((origin) => {
       if ('bound' in origin) {
-        return Column.ofNumbers('timestamp', origin.bound === 'start' ? (windowStart as Float64Array) : time.map((last) => last + 1));
+        return Column.ofNumbers(
+          'timestamp',
+          origin.bound === 'start' ? (windowStart as Float64Array) : time.map((last) => last + 1),
+        );
       }
       if (origin.left === undefined) return right.columns[origin.right as number].take(rightRows, count);
       const column = left.columns[origin.left].take(leftRows, count);
       if (origin.right === undefined) return column;
-      for (let row = 0; row < count; row++) if (leftRows[row] < 0) column.set(row, right.columns[origin.right].get(rightRows[row]));
+      for (let row = 0; row < count; row++)
+        if (leftRows[row] < 0) column.set(row, right.columns[origin.right].get(rightRows[row]));
       return column;
     });
     this.emit({ ...makeBatch(count, columns, time), windowStart });

@@ -19,12 +19,16 @@ export class Ranking {
     let low = 0;
     for (let high = leaders.length; low < high; ) {
       const middle = (low + high) >> 1;
-      const order = this.compareKeys(leaders[middle], candidate) || compareRows(leaders[middle], candidate, orderBy.length);
+      const order =
+        this.compareKeys(leaders[middle], candidate) || compareRows(leaders[middle], candidate, orderBy.length);
       if (order <= 0) low = middle + 1;
       else high = middle;
     }
     leaders.splice(low, 0, candidate);
-    while (leaders.length > limit && !(withTies && this.compareKeys(leaders[limit - 1], leaders[leaders.length - 1]) === 0)) {
+    while (
+      leaders.length > limit &&
+      !(withTies && this.compareKeys(leaders[limit - 1], leaders[leaders.length - 1]) === 0)
+    ) {
       leaders.pop();
     }
   }

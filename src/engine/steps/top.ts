@@ -92,7 +92,12 @@ class LocalTop implements Sender, Outlet {
       // Most rows lose on their first key, and are never made into objects.
       if (numeric && flags[row] === PRESENT && (numbers[row] - bar) * direction > 0) continue;
       const before = leaders.length;
-      this.ranking.offer(leaders, [...valuesAt(sortKeys, row), ...valuesAt(batch.columns, row), time[row], windowStart?.[row] ?? 0]);
+      this.ranking.offer(leaders, [
+        ...valuesAt(sortKeys, row),
+        ...valuesAt(batch.columns, row),
+        time[row],
+        windowStart?.[row] ?? 0,
+      ]);
       this.heldRows += leaders.length - before;
       bar = barOf(leaders, plan.limit);
     }

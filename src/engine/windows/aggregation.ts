@@ -56,7 +56,9 @@ export class Aggregation {
     const retracts = plan.input.updating !== undefined;
     this.plan = plan;
     this.context = context;
-    this.accumulators = plan.calls.map((call) => createAccumulator(call, slots, { retracts, rolls: kind === 'rolling' }));
+    this.accumulators = plan.calls.map((call) =>
+      createAccumulator(call, slots, { retracts, rolls: kind === 'rolling' }),
+    );
     this.rows = plan.carried && kind !== 'rolling' ? new RowList(slots) : undefined;
     this.rowCount = retracts ? new Count(slots) : undefined;
     this.retractableWidth = slots.width;
@@ -145,7 +147,9 @@ export class Aggregation {
 
   private tieBreak(batch: Batch, row: number): Value[] {
     const { partition, offset } = batch;
-    return partition && offset ? [this.context.partitionName(partition[row]), offset[row]] : valuesAt(batch.columns, row);
+    return partition && offset
+      ? [this.context.partitionName(partition[row]), offset[row]]
+      : valuesAt(batch.columns, row);
   }
 
   private signsOf({ length, changes }: Batch): Int8Array {

@@ -162,7 +162,8 @@ export class CountWindows implements InOrder {
   private restartInterval(group: number): void {
     const { intervalMs } = this.shape;
     if (intervalMs === undefined) return;
-    if (this.hasStartedWindow(group) || this.waitingRows.has(group)) this.deadlines.set(group, this.context.now() + intervalMs);
+    if (this.hasStartedWindow(group) || this.waitingRows.has(group))
+      this.deadlines.set(group, this.context.now() + intervalMs);
     else this.deadlines.cancel(group);
   }
 

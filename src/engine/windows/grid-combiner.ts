@@ -64,7 +64,8 @@ export class GridCombiner implements Sender, Outlet {
 
   private entryPerKey(panes: Int32Array, length: number): void {
     const { entries, partials, keys } = this;
-    for (let row = 0; row < length; row++) entries[row] = panes[row] === NO_PANE ? -1 : partials.findOrInsert(keys, row);
+    for (let row = 0; row < length; row++)
+      entries[row] = panes[row] === NO_PANE ? -1 : partials.findOrInsert(keys, row);
   }
 
   private entryPerRow(panes: Int32Array, { length, changes }: Batch): void {

@@ -22,7 +22,9 @@ export function clockFor(zone: string | undefined, sizeMs: number, periodMs: num
  */
 function zoneClock(zone: string, withinHour: boolean): LocalClock {
   const fullOffset = zoneOffsets(zone);
-  const offsetAt = withinHour ? (time: number): number => ((fullOffset(time) % HOUR_MS) + HOUR_MS) % HOUR_MS : fullOffset;
+  const offsetAt = withinHour
+    ? (time: number): number => ((fullOffset(time) % HOUR_MS) + HOUR_MS) % HOUR_MS
+    : fullOffset;
 
   const reading = (time: number): number => {
     const offset = offsetAt(time);

@@ -61,7 +61,8 @@ export class PaneAssigner {
     let slice = this.sliceAt(time[0]);
     for (let row = 0; row < length; row++) {
       if (time[row] < slice.start || time[row] >= slice.end) slice = this.sliceAt(time[row]);
-      if (watermark && watermark[row] >= slice.firstClosesAt) paneOfRow[row] = this.partlyLatePane(slice, watermark[row]);
+      if (watermark && watermark[row] >= slice.firstClosesAt)
+        paneOfRow[row] = this.partlyLatePane(slice, watermark[row]);
       else paneOfRow[row] = slice.onTime === NO_PANE ? this.onTimePane(slice) : slice.onTime;
     }
     return paneOfRow;

@@ -121,7 +121,12 @@ export class ResultRows {
     return this.project(failures ? dropFailed(this.context, batch, batch, failures, plan.scope) : batch);
   }
 
-  private emitRows(table: Records, entries: Int32Array, timeAndLabel: Float64Array[], emit: (batch: Batch) => void): void {
+  private emitRows(
+    table: Records,
+    entries: Int32Array,
+    timeAndLabel: Float64Array[],
+    emit: (batch: Batch) => void,
+  ): void {
     const owners = new Int32Array(BATCH_ROWS);
     let rows: Value[][] = [];
     const flush = (): void => {

@@ -141,7 +141,9 @@ export class Results {
     for (const column of this.oneRow) column.bytesUsed = 0;
     rows.readValues(totals ?? rows.totalsIn(table), entry, this.oneRow, 0, failures);
     this.oneEntry[0] = entry;
-    const groups = before?.slice(FIRST_CELL, FIRST_CELL + rows.plan.groups.length) ?? valuesAt(rows.groupsOf(table, this.oneEntry), 0);
+    const groups =
+      before?.slice(FIRST_CELL, FIRST_CELL + rows.plan.groups.length) ??
+      valuesAt(rows.groupsOf(table, this.oneEntry), 0);
     return [locator.time(entry), locator.label(entry), failures.get(0) ?? null, ...groups, ...valuesAt(this.oneRow, 0)];
   }
 
@@ -157,7 +159,10 @@ export class Results {
   }
 
   private hold(table: StateTable, entry: number): void {
-    this.holds?.set(entry, table.object<Shown>(entry, this.setup.shownSlot)?.[0] ?? this.setup.locate(table).time(entry));
+    this.holds?.set(
+      entry,
+      table.object<Shown>(entry, this.setup.shownSlot)?.[0] ?? this.setup.locate(table).time(entry),
+    );
   }
 
   private release(table: StateTable, entry: number): void {

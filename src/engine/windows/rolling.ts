@@ -74,7 +74,8 @@ export class Rolling implements InOrder {
         this.enter(groupOf[row], entries[row]);
         live?.changed(groups, groupOf[row]);
       }
-      if (!live) for (let row = start; row < end; row++) output.readValues(this.queues, groupOf[row], values, row, failures);
+      if (!live)
+        for (let row = start; row < end; row++) output.readValues(this.queues, groupOf[row], values, row, failures);
     }
     this.removeEmptied();
     if (live) live.flush();
@@ -136,7 +137,8 @@ export class Rolling implements InOrder {
     const { expiry, queues } = this;
     for (let due = expiry.earliest(); due <= time; due = expiry.earliest()) {
       const group = expiry.takeEarliest();
-      while (queues.length(group) > 0 && this.expiresAt(queues.oldest(group)) <= due) this.rows.remove(queues.shift(group));
+      while (queues.length(group) > 0 && this.expiresAt(queues.oldest(group)) <= due)
+        this.rows.remove(queues.shift(group));
       if (queues.length(group) > 0) {
         expiry.set(group, this.expiresAt(queues.oldest(group)));
         this.live?.changed(this.groups, group);

@@ -72,7 +72,9 @@ export class RowWindows implements Outlet {
         time: this.times.subarray(0, count),
         label: this.starts.subarray(0, count),
         // The two halves of an update may be in different windows, so each stands alone.
-        changes: changes && Uint8Array.from(rows, (row) => (isRetraction(changes[row]) ? DELETE : INSERT) | (changes[row] & FINAL)),
+        changes:
+          changes &&
+          Uint8Array.from(rows, (row) => (isRetraction(changes[row]) ? DELETE : INSERT) | (changes[row] & FINAL)),
       }),
     );
   }

@@ -37,7 +37,11 @@ export class SessionCombiner implements Sender, Outlet {
       let piece = everyRow ? -1 : pieces.find(keys, row);
       let first = time[row];
       let last = first;
-      if (piece >= 0 && first > pieces.number(piece, spanSlot) - gapMs && first < pieces.number(piece, spanSlot + 1) + gapMs) {
+      if (
+        piece >= 0 &&
+        first > pieces.number(piece, spanSlot) - gapMs &&
+        first < pieces.number(piece, spanSlot + 1) + gapMs
+      ) {
         first = Math.min(first, pieces.number(piece, spanSlot));
         last = Math.max(last, pieces.number(piece, spanSlot + 1));
       } else {

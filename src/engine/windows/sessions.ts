@@ -49,7 +49,10 @@ class Sessions implements Operator {
 
   constructor(parts: SessionParts, { state, emit }: OperatorSetup) {
     const { rows, shownSlot, gapMs } = parts;
-    const locator = { time: (entry: number) => this.last(entry) + gapMs - 1, label: (entry: number) => this.first(entry) };
+    const locator = {
+      time: (entry: number) => this.last(entry) + gapMs - 1,
+      label: (entry: number) => this.first(entry),
+    };
     this.parts = parts;
     this.sessions = state.table([], parts.layout);
     this.results = new Results({ rows, shownSlot, locate: () => locator, emit });
@@ -125,7 +128,8 @@ class Sessions implements Operator {
   /** If there is none, this leaves `recent` at the group's first session, which `link` relies on. */
   private lastStartingBefore(group: number, time: number): number {
     let session = this.recent[group];
-    while (session !== NONE && this.later[session] !== NONE && this.first(this.later[session]) < time) session = this.later[session];
+    while (session !== NONE && this.later[session] !== NONE && this.first(this.later[session]) < time)
+      session = this.later[session];
     while (session !== NONE && this.first(session) >= time) {
       this.recent[group] = session;
       session = this.earlier[session];

@@ -41,7 +41,8 @@ export class SlicedWindows implements Operator {
       if (!table || records.number(row, paneSlot) !== slice || records.number(row, paneSlot + 1) !== firstWindow) {
         slice = records.number(row, paneSlot);
         firstWindow = records.number(row, paneSlot + 1);
-        table = firstWindow === grid.firstWindow(slice) ? this.sliceTable(slice) : this.waitingTable(slice, firstWindow);
+        table =
+          firstWindow === grid.firstWindow(slice) ? this.sliceTable(slice) : this.waitingTable(slice, firstWindow);
       }
       const entry = table.update(records, row);
       aggregation.merge(table, entry, records, row);
@@ -106,7 +107,9 @@ export class SlicedWindows implements Operator {
   private waitingTable(slice: number, firstWindow: number): StateTable {
     const { grid, rows } = this.parts;
     const tables = this.waiting.at(firstWindow);
-    const table = tables.get(slice) ?? this.setup.state.table([slice, firstWindow], rows.aggregation.slots, grid.closesAt(firstWindow));
+    const table =
+      tables.get(slice) ??
+      this.setup.state.table([slice, firstWindow], rows.aggregation.slots, grid.closesAt(firstWindow));
     tables.set(slice, table);
     return table;
   }

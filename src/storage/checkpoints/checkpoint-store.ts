@@ -40,7 +40,11 @@ export class CheckpointStore {
       if (resuming && previous?.holder !== holder) throw new FencedError();
       const claim = { attempt: newest + 1, uid: options.uid ?? previous?.uid ?? options.newUid, holder };
       // Old records are pruned, so a free name does not prove that this claim is the newest.
-      if ((await this.createOnce(attemptKey(claim.attempt), encodeRecord(claim))) && !(await this.isFenced(claim.attempt))) return claim;
+      if (
+        (await this.createOnce(attemptKey(claim.attempt), encodeRecord(claim))) &&
+        !(await this.isFenced(claim.attempt))
+      )
+        return claim;
     }
     throw new WeirError('retry', 'other coordinators keep claiming this job');
   }
@@ -94,8 +98,11 @@ export class CheckpointStore {
     const staged = kept.flatMap((manifest) => manifest.units.map((unit) => unit.id.stagingPrefix));
     for (const { key } of await this.objects.list(OBJECTS)) {
       const writer = writerOf(key);
-      const settled = writer && (writer.attempt < latest.attempt || (writer.attempt === latest.attempt && writer.checkpoint <= latest.id));
-      if (settled && !segments.has(key) && !staged.some((prefix) => key.startsWith(prefix))) await this.objects.delete(key);
+      const settled =
+        writer &&
+        (writer.attempt < latest.attempt || (writer.attempt === latest.attempt && writer.checkpoint <= latest.id));
+      if (settled && !segments.has(key) && !staged.some((prefix) => key.startsWith(prefix)))
+        await this.objects.delete(key);
     }
     if (kept.length === 1 || kept[kept.length - 2].attempt < latest.attempt) {
       for (const attempt of numbersIn(await this.objects.list(ATTEMPTS))) {

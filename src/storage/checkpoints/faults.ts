@@ -13,7 +13,10 @@ export class DamagedError extends WeirError {
 /** An intact object from a later release. It is never skipped or cleaned up. */
 export class UnknownVersionError extends WeirError {
   constructor(key: string, version: unknown) {
-    super('needs-person', `${key} has format version ${version}, which this release of Weir cannot read; use a newer one`);
+    super(
+      'needs-person',
+      `${key} has format version ${version}, which this release of Weir cannot read; use a newer one`,
+    );
   }
 }
 

@@ -50,7 +50,9 @@ export interface Manifest {
 const checksumOf = (version: unknown, checkpoint: unknown): number => crc32(JSON.stringify([version, checkpoint]));
 
 export function encodeManifest(checkpoint: Manifest): Uint8Array {
-  return Buffer.from(`${JSON.stringify({ version: VERSION, checksum: checksumOf(VERSION, checkpoint), checkpoint })}\n`);
+  return Buffer.from(
+    `${JSON.stringify({ version: VERSION, checksum: checksumOf(VERSION, checkpoint), checkpoint })}\n`,
+  );
 }
 
 export function decodeManifest(key: string, bytes: Uint8Array): Manifest {
@@ -60,7 +62,8 @@ export function decodeManifest(key: string, bytes: Uint8Array): Manifest {
   } catch {
     throw new DamagedError(key, 'is not valid JSON');
   }
-  if (stored?.checksum !== checksumOf(stored?.version, stored?.checkpoint)) throw new DamagedError(key, 'fails its checksum');
+  if (stored?.checksum !== checksumOf(stored?.version, stored?.checkpoint))
+    throw new DamagedError(key, 'fails its checksum');
   if (stored.version !== VERSION) throw new UnknownVersionError(key, stored.version);
   return stored.checkpoint as Manifest;
 }

@@ -32,6 +32,7 @@ export function numbersIn(objects: { key: string }[]): number[] {
 }
 
 export function writerOf(key: string): Writer | undefined {
-  const [checkpoint, attempt, worker] = /^checkpoints\/(\d+)\/attempt-(\d+)\/worker-(\d+)\//.exec(key)?.slice(1).map(Number) ?? [];
+  const [checkpoint, attempt, worker] =
+    /^checkpoints\/(\d+)\/attempt-(\d+)\/worker-(\d+)\//.exec(key)?.slice(1).map(Number) ?? [];
   return checkpoint === undefined ? undefined : { checkpoint, attempt, worker };
 }

@@ -34,14 +34,20 @@ interface Index {
   sections: [node: number, length: number, checksum: number][];
 }
 
-export function encodeSegment(tables: unknown, sections: Section[]): { data: Uint8Array; headBytes: number; checksum: number } {
+export function encodeSegment(
+  tables: unknown,
+  sections: Section[],
+): { data: Uint8Array; headBytes: number; checksum: number } {
   const index: Index = { tables, sections: sections.map(({ node, bytes }) => [node, bytes.length, crc32(bytes)]) };
   const text = JSON.stringify(index);
   const head = Buffer.alloc(INDEX_AT + 8 * Math.ceil(Buffer.byteLength(text) / 8), ' ');
   MAGIC.copy(head);
   head.writeUInt32LE(VERSION, 12);
   head.writeUInt32LE(head.length, 16);
-  head.writeUInt32LE(sections.reduce((sum, { bytes }) => sum + bytes.length, head.length), 20);
+  head.writeUInt32LE(
+    sections.reduce((sum, { bytes }) => sum + bytes.length, head.length),
+    20,
+  );
   head.write(text, INDEX_AT);
   const checksum = crc32(head.subarray(CHECKED_FROM));
   head.writeUInt32LE(checksum, 8);
@@ -49,7 +55,10 @@ export function encodeSegment(tables: unknown, sections: Section[]): { data: Uin
 }
 
 /** The records of the nodes in `ref`, in runs of adjacent sections. Throws a DamagedError or an UnknownVersionError. */
-export async function readSegment(store: ObjectStore, ref: SegmentRef): Promise<{ tables: unknown; runs: Uint8Array[] }> {
+export async function readSegment(
+  store: ObjectStore,
+  ref: SegmentRef,
+): Promise<{ tables: unknown; runs: Uint8Array[] }> {
   const read = async (start: number, length: number): Promise<Buffer> => {
     const bytes = await store.get(ref.key, { start, length });
     if (!bytes) throw new DamagedError(ref.key, 'is missing');
@@ -78,7 +87,8 @@ export async function readSegment(store: ObjectStore, ref: SegmentRef): Promise<
     const run = await read(start, length);
     let at = 0;
     for (const [node, size, checksum] of sections) {
-      if (crc32(run.subarray(at, at + size)) !== checksum) throw new DamagedError(ref.key, `fails its checksum in virtual node ${node}`);
+      if (crc32(run.subarray(at, at + size)) !== checksum)
+        throw new DamagedError(ref.key, `fails its checksum in virtual node ${node}`);
       at += size;
     }
     runs.push(run);

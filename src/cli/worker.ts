@@ -20,6 +20,10 @@ export async function runWorker(): Promise<void> {
   log = isChild ? childLogger() : await jsonLogger();
   const ordinal = /\d+$/.exec(required('WEIR_WORKER'))?.[0];
   if (ordinal === undefined) throw new WeirError('fix-manifest', "WEIR_WORKER must end in the worker's ordinal");
+  const metrics = process.env.WEIR_METRICS_PORT
+    ? new (await import('./worker-metrics.ts')).WorkerMetrics(link)
+    : undefined;
+  await metrics?.serve(required('WEIR_ADDRESS'), Number(process.env.WEIR_METRICS_PORT), () => metrics.hasJoined);
   const worker = new Worker({
     ordinal: Number(ordinal),
     coordinator: required('WEIR_COORDINATOR'),
@@ -35,6 +39,9 @@ export async function runWorker(): Promise<void> {
     secret: readSecret,
     clock: systemClock,
     log,
+    leases: { observe: metrics?.observeLease, policies: JSON.parse(process.env.WEIR_LEASE_POLICIES ?? '{}') },
+    onReport: metrics?.onReport,
+    timeChunk: metrics?.timeChunk,
   });
   process.on('SIGTERM', () => worker.leave());
   // Ctrl-C reaches every process of `weir run`, and it is the coordinator that takes the last checkpoint.

@@ -11,6 +11,7 @@ import { END_OF_TIME } from '../time.ts';
 import { Committer } from './committer.ts';
 import type { CheckpointSummary } from './job.ts';
 import { Layout } from './layout.ts';
+import type { PartitionMarks } from './partition-marks.ts';
 import type { Recovery } from './recovery.ts';
 import type { WorkerHandle } from './worker-pool.ts';
 
@@ -25,6 +26,7 @@ export interface AttemptSetup {
   recovery: Recovery;
   workers: WorkerHandle[];
   store: CheckpointStore;
+  marks: PartitionMarks;
   clock: Clock;
   /** Its signal aborts when the attempt is over. */
   retry: Omit<RetryOptions, 'what'>;
@@ -107,6 +109,7 @@ export class Attempt {
     for (const source of config.plan.sources) {
       if (layout.restoredWatermarks[source.name] !== END_OF_TIME) layout.discover(source.name, await this.list(source));
     }
+    layout.partitions = this.setup.marks.applyTo(layout.partitions, attempt);
     layout.balancePartitions();
     const { manifest } = recovery;
     const deploymentFor = (self: number): Deployment => ({

@@ -9,8 +9,17 @@ import { Doorbell, sharedAbortController, unlessAborted } from '../signal.ts';
 import { CheckpointStore } from '../storage/checkpoints/checkpoint-store.ts';
 import { DamagedError, FencedError } from '../storage/checkpoints/faults.ts';
 import { Attempt, type AttemptEnd } from './attempt.ts';
-import type { CheckpointSummary, CoordinatorOptions, JobControl, JobStatus, Outcome, Phase } from './job.ts';
+import type {
+  CheckpointSummary,
+  CoordinatorOptions,
+  JobControl,
+  JobStatus,
+  Outcome,
+  PartitionMark,
+  Phase,
+} from './job.ts';
 import { type Membership, shouldRescale, workersToStartWith } from './membership.ts';
+import { PartitionMarks } from './partition-marks.ts';
 import { decideRecovery, gatherFacts, type Recovery } from './recovery.ts';
 import { progressOf, workerStatus } from './status.ts';
 import { type Notice, type WorkerHandle, WorkerPool } from './worker-pool.ts';
@@ -40,6 +49,7 @@ export class Coordinator implements JobControl {
   private inUse: WorkerHandle[] = [];
   private readonly askedToDrain = new WeakSet<WorkerHandle>();
   private readonly damaged = new Map<string, string>();
+  private readonly marks = new PartitionMarks();
   private replicas: number;
   private stopping = false;
   private phase: Phase = 'Starting';
@@ -101,6 +111,11 @@ export class Coordinator implements JobControl {
 
   accept(connection: Connection): void {
     this.pool.accept(connection);
+  }
+
+  markPartition(mark: PartitionMark): Promise<string> {
+    this.doorbell.ring();
+    return this.marks.add(mark);
   }
 
   setReplicas(replicas: number): void {
@@ -171,12 +186,14 @@ export class Coordinator implements JobControl {
       recovery,
       workers,
       store: this.store,
+      marks: this.marks,
       clock,
       retry,
       doorbell: this.doorbell,
       reasonToEnd: () => this.reasonToEnd(),
       onRunning: (readBytes) => this.noteRunning(recovery, readBytes),
       onCommitted: (summary) => {
+        this.marks.committed(claim.attempt);
         this.checkpoints = [...this.checkpoints, summary].slice(-KEPT_SUMMARIES);
         this.changed();
       },
@@ -258,6 +275,7 @@ export class Coordinator implements JobControl {
         .catch((error) => this.warn(`cannot drain worker ${worker.ordinal}: ${messageOf(error)}`));
     }
     if (
+      !this.marks.areWaiting &&
       !shouldRescale(
         this.inUse.map((worker) => worker.ordinal),
         this.membership(),

@@ -43,6 +43,13 @@ export interface CoordinatorOptions {
   onChange?(): void;
 }
 
+export interface PartitionMark {
+  /** `source/partition`. */
+  partition: string;
+  /** An idle partition holds no watermark back until it gives rows again. A finished one is never read again. */
+  state: 'idle' | 'finished';
+}
+
 export type Phase = 'Starting' | 'Running' | 'Rescaling' | 'Recovering' | 'Completed' | 'Stopped' | 'Failed';
 
 export type Outcome =
@@ -85,6 +92,8 @@ export interface JobStatus {
   lastRestart?: { cause: 'rescale' | 'failure'; pauseMs: number; readBytes: number };
   /** The connected workers. One that is not in use can be removed without loss. */
   workers: WorkerStatus[];
+  /** The workers, connected or not, that have partitions of their own, and whether a checkpoint has all their rows. */
+  pinned: { worker: number; drained: boolean }[];
   /** The least of the sources'. It may be NO_TIME or END_OF_TIME. */
   watermark: number;
   /** The partition that holds the watermark back. */
@@ -112,6 +121,8 @@ export interface JobControl {
   savepoint?(name: string): Promise<void>;
   /** Starts a new key epoch, unless the last one was started for this same `request`. Rejects with the cause. */
   rotateKey?(request: string): Promise<void>;
+  /** Resolves, with what may be lost, once a checkpoint holds the mark. Rejects if there is no such partition. */
+  markPartition(mark: PartitionMark): Promise<string>;
   /** Takes a last checkpoint if the job is running, and ends `run`. */
   stop(): void;
   /** Ends `run` at once, and writes nothing more. */

@@ -86,6 +86,7 @@ export class Layout {
     this.partitions = this.partitions.map((partition) => ({
       ...partition,
       cursor: cursors.get(partition.id) ?? partition.cursor,
+      markedIdle: (partition.markedIdle && cursors.get(partition.id)?.idle) || undefined,
     }));
     for (const [index, result] of results.entries()) this.addSegments(this.workers[index], result);
     const least = (name: string): number => Math.min(...snapshots.map((snapshot) => snapshot.watermarks[name]));

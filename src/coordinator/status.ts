@@ -4,7 +4,7 @@ import { END_OF_TIME, NO_TIME } from '../time.ts';
 import type { Attempt } from './attempt.ts';
 import type { JobStatus, PartitionStatus, WorkerStatus } from './job.ts';
 
-export type Progress = Pick<JobStatus, 'watermark' | 'laggard' | 'sources' | 'counts'>;
+export type Progress = Pick<JobStatus, 'watermark' | 'laggard' | 'sources' | 'counts' | 'pinned'>;
 
 const REASONS: Partial<Record<PartitionStatus['state'], string>> = {
   reading: 'it has unread rows',
@@ -30,7 +30,16 @@ export function progressOf(plan: Plan, attempt: Attempt | undefined): Progress {
     laggard: laggardOf(sources.filter((_, index) => plan.sources[index].eventTime)),
     sources,
     counts: sumCounts(counts),
+    pinned: pinnedWorkers(attempt?.layout.partitions ?? []),
   };
+}
+
+function pinnedWorkers(partitions: Partition[]): JobStatus['pinned'] {
+  const drained = new Map<number, boolean>();
+  for (const { pinnedTo, cursor } of partitions) {
+    if (pinnedTo !== undefined) drained.set(pinnedTo, cursor.finished && drained.get(pinnedTo) !== false);
+  }
+  return [...drained].map(([worker, drained]) => ({ worker, drained }));
 }
 
 export function workerStatus(ordinal: number, inUse: Attempt | undefined): WorkerStatus {

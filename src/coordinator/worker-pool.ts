@@ -16,7 +16,7 @@ import { serveStore } from '../protocol/remote-store.ts';
 import type { Connection } from '../protocol/transport.ts';
 import type { ObjectStore } from '../storage/object-store.ts';
 
-export type Notice = Exclude<WorkerMessage, { type: 'result' | 'failure' }>;
+export type Notice = Exclude<WorkerMessage, { type: 'result' | 'failure' | 'renew' }>;
 
 export interface PoolSetup {
   clock: Clock;
@@ -96,6 +96,7 @@ export class WorkerHandle {
   private receive(message: WorkerMessage): void {
     if (message.type === 'result') this.calls.get(message.id)?.(message.value);
     else if (message.type === 'failure') this.calls.get(message.id)?.(undefined, fromFault(message.fault));
+    else if (message.type === 'renew') this.send({ type: 'renewed' });
     else this.setup.onNotice(this, message);
   }
 }

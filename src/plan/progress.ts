@@ -22,6 +22,8 @@ export interface Partition {
   worker: number;
   /** Set when only one worker can read it. While that one is away, `worker` holds its watermark and reads nothing. */
   pinnedTo?: number;
+  /** Set when a user has had it count as idle, until it gives rows again. */
+  markedIdle?: boolean;
   size?: number;
   cursor: Cursor;
 }

@@ -90,6 +90,7 @@ export type Method = keyof Calls;
 export type CoordinatorMessage =
   | { [M in Method]: { type: 'call'; id: number; method: M; argument: Calls[M][0] } }[Method]
   | { type: 'ping' }
+  | { type: 'renewed' }
   | { type: 'halt'; attempt: number }
   | { type: 'refused'; reason: string }
   /** A worker that asked to leave is no longer in use. */
@@ -138,4 +139,6 @@ export type WorkerMessage =
   | { type: 'report'; report?: WorkerReport }
   | { type: 'failed'; attempt: number; fault: Fault }
   | { type: 'warning'; message: string }
+  /** Asks for a new term of the worker's lease on its shards. */
+  | { type: 'renew' }
   | { type: 'leaving' };

@@ -25,6 +25,8 @@ export interface ExecutionSetup {
   link: EngineLink;
   network: Network;
   clock: Clock;
+  /** Called as a chunk goes to the engine. What it returns is called once the chunk has been processed. */
+  timeChunk?(): () => void;
   onEnded(): void;
   onWarning(message: string): void;
   onFailure(error: unknown): void;
@@ -44,6 +46,7 @@ export class Execution {
   private readonly outputs: Outputs;
   private readonly pumps: SourcePump[];
   private readonly pumpOf = new Map<number, SourcePump>();
+  private readonly chunkTimers: (() => void)[] = [];
   private pumping: Promise<unknown> = Promise.resolve();
   private engineReport: EngineReport | undefined;
   private onRunning: (() => void) | undefined;
@@ -84,8 +87,10 @@ export class Execution {
           signal,
           awaited: isAwaited(plan, source.name),
           congested: () => this.mesh.congested,
-          sendChunk: (partition, { chunk, position }) =>
-            this.send({ type: 'chunk', partition, context: chunk.context, position }, chunk.bytes),
+          sendChunk: (partition, { chunk, position }) => {
+            if (setup.timeChunk) this.chunkTimers.push(setup.timeChunk());
+            this.send({ type: 'chunk', partition, context: chunk.context, position }, chunk.bytes);
+          },
           sendMark: (partition, state) => this.send({ type: 'mark', partition, state }),
         }),
     );
@@ -196,6 +201,7 @@ export class Execution {
         this.onRunning?.();
         break;
       case 'consumed':
+        this.chunkTimers.shift()?.();
         this.pumpOf.get(event.partition)?.consumed(event.partition, event.watermark);
         break;
       case 'pace':

@@ -57,7 +57,7 @@ export class SourcePump {
     setup.signal.addEventListener('abort', () => this.wake());
   }
 
-  add({ id, name, cursor, pinnedTo, size }: Partition): void {
+  add({ id, name, cursor, pinnedTo, markedIdle, size }: Partition): void {
     const { plan, source, self, clock, awaited } = this.setup;
     if (cursor.finished) return;
     const reachable = pinnedTo === undefined || pinnedTo === self;
@@ -83,6 +83,10 @@ export class SourcePump {
       this.wake();
     };
     if (reachable) reading.reader = source.open(name, cursor.position, wake);
+    if (markedIdle) {
+      reading.status.state = 'idle';
+      this.setup.sendMark(id, 'idle');
+    }
     this.readings.set(id, reading);
     this.changed.add(reading);
     this.wake();

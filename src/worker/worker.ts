@@ -1,6 +1,7 @@
 import { type Clock, sleep } from '../clock.ts';
 import type { ConnectorContext } from '../connectors/connector.ts';
 import { messageOf, WeirError } from '../errors.ts';
+import type { LeaseManagerOptions } from '../lease/manager.ts';
 import type { Logger } from '../log.ts';
 import type { Plan } from '../plan/plan.ts';
 import { toFault } from '../protocol/faults.ts';
@@ -23,9 +24,10 @@ import { backoffMs } from '../retry.ts';
 import { sharedAbortController } from '../signal.ts';
 import type { ObjectStore } from '../storage/object-store.ts';
 import type { EngineLink } from './engine-link.ts';
-import { Execution } from './execution.ts';
+import { Execution, type ExecutionSetup } from './execution.ts';
 import { type Connectors, JobResources } from './job-resources.ts';
 import type { PeerHello } from './mesh.ts';
+import { ShardLease } from './shard-lease.ts';
 
 const SLOWEST_REDIAL_MS = 1000;
 
@@ -40,7 +42,9 @@ export interface WorkerSetup extends Pick<ConnectorContext, 'baseDirectory' | 'd
   openStore(storage: Exclude<StorageConfig, { kind: 'served' }>, plan: Plan): Promise<ObjectStore>;
   clock: Clock;
   log: Logger;
+  leases?: LeaseManagerOptions;
   onReport?(report: WorkerReport | undefined): void;
+  timeChunk?: ExecutionSetup['timeChunk'];
 }
 
 /** A worker's I/O thread: it stays connected to the coordinator, and does as it is told. */
@@ -112,12 +116,15 @@ export class Worker {
     this.control = connection;
     let welcomed = false;
     const heard = keepAlive(connection, this.setup.clock, () => this.report());
+    const lease = new ShardLease(connection, this.setup);
     connection.onMessage((header) => {
       const message = header as CoordinatorMessage;
+      if (!lease.isHeld()) return;
       heard();
       welcomed ||= message.type !== 'refused';
       if (message.type === 'call') void this.answer(connection, message);
       else if (message.type === 'halt' && message.attempt === this.execution?.attempt) void this.execution.stop(false);
+      else if (message.type === 'renewed') lease.renewed();
       else if (message.type === 'refused') this.setup.log.error({}, message.reason);
       else if (message.type === 'released') this.close();
     });
@@ -196,6 +203,7 @@ export class Worker {
       link,
       network,
       clock,
+      timeChunk: this.setup.timeChunk,
       onEnded: () => this.report(),
       onWarning: (message) => this.send({ type: 'warning', message }),
       onFailure: (error) => {

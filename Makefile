@@ -1,4 +1,4 @@
-.PHONY: demo build lint types test integration generate
+.PHONY: demo build lint types test integration generate image cluster kind e2e e2e-testbed chart
 
 node_modules: package-lock.json
 	npm ci --ignore-scripts
@@ -28,3 +28,36 @@ demo: build
 	rm -rf examples/flight-delays/out examples/flight-delays/.weir
 	node dist/weir.js run examples/flight-delays/job.yaml
 	@node examples/flight-delays/show.js
+
+IMAGE ?= localhost/weir:0.1.0
+CLUSTER = test/testbed/cluster
+
+# A real Kubernetes without Docker; see docs/testing-on-kubernetes.md. `test/testbed/cluster down` ends it.
+cluster:
+	test/testbed/install cluster autoscaling
+	$(CLUSTER) up
+
+# For the testbed's node if that is up, and otherwise with Docker.
+image:
+	if $(CLUSTER) running; then $(CLUSTER) build $(IMAGE) .; else docker build --tag $(IMAGE) .; fi
+
+chart:
+	helm package charts/weir --destination dist
+
+# Against the cluster that KUBECONFIG names, or else the testbed's. E2E picks files: make e2e E2E=rescale
+e2e: build
+	if [ -n "$$KUBECONFIG" ] && [ -z "$$TESTBED" ]; then \
+	  IMAGE=$(IMAGE) npx vitest run --project e2e --exclude 'test/e2e/testbed/**' $(E2E); \
+	elif $(CLUSTER) running; then \
+	  test/testbed/install s3 kafka promtool && IMAGE=$(IMAGE) $(CLUSTER) exec npx vitest run --project e2e $(E2E); \
+	else echo 'No cluster: run `make cluster image` first, or set KUBECONFIG.' >&2; exit 1; fi
+
+e2e-testbed:
+	trap '$(CLUSTER) down' EXIT; trap 'exit 1' INT TERM; $(MAKE) cluster && $(MAKE) image && KUBECONFIG= $(MAKE) e2e
+
+kind: build
+	kind get clusters | grep -qx weir || kind create cluster --name weir
+	kind get kubeconfig --name weir >dist/kind.kubeconfig
+	docker build --tag $(IMAGE) .
+	kind load docker-image --name weir $(IMAGE)
+	KUBECONFIG=$(CURDIR)/dist/kind.kubeconfig $(MAKE) e2e

@@ -30,6 +30,11 @@ export async function runCommand(argv: string[]): Promise<number> {
     .action(async (path) => (await import('./validate.ts')).validateJob(path));
 
   program
+    .command('operator')
+    .description("Run the operator. This is what the Helm chart's pods run.")
+    .action(async () => (await import('./operator.ts')).runOperator());
+
+  program
     .command('worker')
     .description("Run a worker. This is what a job's pods run.")
     .action(async () => (await import('./worker.ts')).runWorker());

@@ -1,0 +1,31 @@
+import type { Plan } from './plan.ts';
+
+export interface LocalPath {
+  path: string;
+  /** Its place in the manifest. */
+  field: string;
+  writes: boolean;
+}
+
+/** What a plan's workers need from the place where they run. */
+export interface Needs {
+  /** The names of the Secrets that they read. */
+  secrets: string[];
+  /** The ports on which they take rows. */
+  ports: number[];
+  /** Paths that must mean the same files on every worker. */
+  localPaths: LocalPath[];
+  /** Whether a worker's data folder holds rows, and so must outlive its pod. */
+  durableVolume: boolean;
+}
+
+export function needsOf({ sources, sinks }: Plan): Needs {
+  const localPaths = [sources, sinks].flatMap((nodes) =>
+    nodes.flatMap(({ spec: { files }, path }) =>
+      files && !files.path.includes('://')
+        ? [{ path: files.path, field: `${path}.files.path`, writes: nodes === sinks }]
+        : [],
+    ),
+  );
+  return { secrets: [], ports: [], localPaths, durableVolume: false };
+}

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { checkpoints } from './checkpoints.ts';
+import { checkpoints, restoreFrom } from './checkpoints.ts';
 import { autoscale, podTemplate, upgrade } from './cluster.ts';
 import { sink } from './sink.ts';
 import { source } from './source.ts';
@@ -25,6 +25,9 @@ export const jobSpec = z.strictObject({
     .default('fail')
     .describe('What happens to a bad row when nothing reads its `.rejected` stream.'),
   checkpoints: checkpoints.prefault({}).describe('How state is saved.'),
+  restoreFrom: restoreFrom
+    .optional()
+    .describe('Where a job that has no checkpoint of its own yet takes its state from.'),
   autoscale: autoscale.optional().describe('Lets the operator set `replicas` from busy time and backlog.'),
   upgrade: upgrade.prefault({}).describe('How the operator applies an edit of this spec.'),
   deletionPolicy: z

@@ -29,6 +29,8 @@ export async function runCommand(argv: string[]): Promise<number> {
     .argument('<job.yaml>')
     .action(async (path) => (await import('./validate.ts')).validateJob(path));
 
+  addCheckpointCommands(program);
+
   program
     .command('operator')
     .description("Run the operator. This is what the Helm chart's pods run.")
@@ -46,4 +48,32 @@ export async function runCommand(argv: string[]): Promise<number> {
     if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
     throw error;
   }
+}
+
+function addCheckpointCommands(program: Command): void {
+  const checkpoints = program.command('checkpoints').description("List, verify, inspect and save a job's checkpoints.");
+  const load = () => import('./checkpoints.ts');
+  const command = (name: string, description: string): Command =>
+    checkpoints
+      .command(name)
+      .description(description)
+      .argument('<job>', "a job's manifest, or the folder or URL of its checkpoints")
+      .option('--state <dir>', 'as given to weir run')
+      .option('--secrets <dir>', 'as given to weir run');
+  const keys = ['--keys <file>', 'the keys of an encrypted job, if not where weir run keeps them'] as const;
+
+  command('list', 'List the checkpoints and savepoints.')
+    .option('--json', 'print JSON')
+    .action(async (job, options) => (await load()).listCheckpoints(job, options));
+  command('verify', 'Read and check all that a restore would need.')
+    .argument('[which]', "a checkpoint's id or a savepoint's name (default: all)")
+    .option(...keys)
+    .action(async (job, which, options) => (await load()).verifyCheckpoints(job, which, options));
+  command('inspect', "Print a checkpoint's manifest.")
+    .argument('[which]', "a checkpoint's id or a savepoint's name (default: the newest checkpoint)")
+    .action(async (job, which, options) => (await load()).inspectCheckpoint(job, which, options));
+  command('save', 'Copy the newest published checkpoint to a savepoint, which is never pruned.')
+    .argument('<name>')
+    .option(...keys)
+    .action(async (job, name, options) => (await load()).saveCheckpoint(job, name, options));
 }

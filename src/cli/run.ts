@@ -9,6 +9,8 @@ import { ManifestError, messageOf, WeirError } from '../errors.ts';
 import { type Logger, textLogger } from '../log.ts';
 import { tlsNetwork } from '../protocol/tls-network.ts';
 import { DirectoryStore } from '../storage/directory-store.ts';
+import { keyFileOf } from '../storage/encryption/key-file.ts';
+import { localStorageOf } from './local-storage.ts';
 import { LocalWorkers } from './local-workers.ts';
 import { loadJob, readManifest } from './manifest-file.ts';
 import { Progress } from './progress.ts';
@@ -21,10 +23,6 @@ export interface RunOptions {
   replicas?: number;
   state?: string;
   secrets?: string;
-}
-
-export function stateDirectoryOf(job: StreamJob, manifestDirectory: string, option: string | undefined): string {
-  return option === undefined ? join(manifestDirectory, '.weir', job.metadata.name) : resolve(option);
 }
 
 const wantedReplicas = ({ spec }: StreamJob): number => (spec.suspend ? 0 : spec.replicas);
@@ -40,13 +38,15 @@ export async function runJob(path: string, options: RunOptions): Promise<void> {
     throw new ManifestError('--replicas', `${replicas} is more than spec.virtualNodes (${plan.virtualNodes})`);
   if (replicas === 0) return progress.say(`${name} is suspended, so there is nothing to run`);
 
-  const state = stateDirectoryOf(job, directory, options.state);
+  const { state, storage, location } = localStorageOf(job, path, options.state);
   const coordinator = new Coordinator({
     name,
     newUid: randomUUID,
     plan,
     replicas,
-    storage: { kind: 'directory', store: new DirectoryStore(state), path: state },
+    storage: storage.kind === 'own' ? storage : { ...storage, store: new DirectoryStore(state) },
+    keys: keyFileOf,
+    openOrigin: (origin) => new DirectoryStore(resolve(directory, origin)),
     maxRestarts: MOST_RESTARTS,
     dropState: job.spec.upgrade.dropState,
     clock: systemClock,
@@ -80,6 +80,12 @@ export async function runJob(path: string, options: RunOptions): Promise<void> {
     reconcile();
   });
   stopOnSignals(coordinator, log);
+  process.on('SIGUSR2', () =>
+    coordinator.rotateKey(randomUUID()).then(
+      () => log.info({}, 'rotated the encryption key'),
+      (error) => log.warn({}, messageOf(error)),
+    ),
+  );
 
   const startedAt = performance.now();
   const outcome = await coordinator.run();
@@ -91,7 +97,7 @@ export async function runJob(path: string, options: RunOptions): Promise<void> {
   throwIfFailed(outcome);
   if (outcome.kind === 'completed' && outcome.alreadyCompleted) {
     return progress.say(
-      `${name} is already Completed, so nothing was written. To run it again, remove ${state} and its output`,
+      `${name} is already Completed, so nothing was written. To run it again, remove ${location} and its output`,
     );
   }
   const seconds = ((performance.now() - startedAt) / 1000).toFixed(1);

@@ -1,13 +1,13 @@
-import { readdir, readFile } from 'node:fs/promises';
-import { join, resolve } from 'node:path';
+import { resolve } from 'node:path';
 import { systemClock } from '../clock.ts';
 import * as connectors from '../connectors/index.ts';
-import { codeOf, messageOf, WeirError } from '../errors.ts';
+import { messageOf, WeirError } from '../errors.ts';
 import { jsonLogger, type Logger, silentLogger, textLogger } from '../log.ts';
 import { tlsNetwork } from '../protocol/tls-network.ts';
-import { DirectoryStore } from '../storage/directory-store.ts';
+import { openJobStore } from '../worker/job-store.ts';
 import { ThreadLink } from '../worker/thread-link.ts';
 import { Worker } from '../worker/worker.ts';
+import { readSecret } from './secrets.ts';
 
 /** `weir worker`, in a pod or as a child of `weir run`. The environment configures it. */
 export async function runWorker(): Promise<void> {
@@ -24,6 +24,7 @@ export async function runWorker(): Promise<void> {
     ? new (await import('./worker-metrics.ts')).WorkerMetrics(link)
     : undefined;
   await metrics?.serve(required('WEIR_ADDRESS'), Number(process.env.WEIR_METRICS_PORT), () => metrics.hasJoined);
+  const secret = (name: string) => readSecret(process.env.WEIR_SECRETS, name);
   const worker = new Worker({
     ordinal: Number(ordinal),
     coordinator: required('WEIR_COORDINATOR'),
@@ -33,10 +34,10 @@ export async function runWorker(): Promise<void> {
     ),
     link,
     connectors,
-    openStore: async (storage) => new DirectoryStore(storage.kind === 'directory' ? storage.path : storage.prefix),
+    openStore: (storage, plan) => openJobStore(storage, plan.checkpoints.spec, secret),
     baseDirectory: process.cwd(),
     dataDirectory: resolve(required('WEIR_DATA')),
-    secret: readSecret,
+    secret,
     clock: systemClock,
     log,
     leases: { observe: metrics?.observeLease, policies: JSON.parse(process.env.WEIR_LEASE_POLICIES ?? '{}') },
@@ -61,19 +62,4 @@ function required(name: string): string {
   if (!value)
     throw new WeirError('fix-manifest', `${name} is not set; workers are started by weir run or by the operator`);
   return value;
-}
-
-/** A folder with a file for each key, as Kubernetes mounts a Secret. */
-async function readSecret(name: string): Promise<Record<string, string>> {
-  const root = process.env.WEIR_SECRETS;
-  const missing = `the Secret "${name}" is not there; give weir run --secrets DIR, with a file for each key in DIR/${name}`;
-  if (!root) throw new WeirError('fix-manifest', missing);
-  try {
-    const keys = (await readdir(join(root, name))).filter((key) => !key.startsWith('..'));
-    return Object.fromEntries(
-      await Promise.all(keys.map(async (key) => [key, await readFile(join(root, name, key), 'utf8')])),
-    );
-  } catch (error) {
-    throw codeOf(error) === 'ENOENT' ? new WeirError('fix-manifest', missing) : error;
-  }
 }

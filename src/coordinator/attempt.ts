@@ -9,10 +9,13 @@ import type { CheckpointStore } from '../storage/checkpoints/checkpoint-store.ts
 import type { Manifest } from '../storage/checkpoints/manifest.ts';
 import { END_OF_TIME } from '../time.ts';
 import { Committer } from './committer.ts';
+import { Housekeeper } from './housekeeper.ts';
 import type { CheckpointSummary } from './job.ts';
+import type { KeyKeeper } from './key-keeper.ts';
 import { Layout } from './layout.ts';
 import type { PartitionMarks } from './partition-marks.ts';
 import type { Recovery } from './recovery.ts';
+import type { Request, Requests } from './requests.ts';
 import type { WorkerHandle } from './worker-pool.ts';
 
 const DISCOVERY_MS = 1000;
@@ -26,6 +29,9 @@ export interface AttemptSetup {
   recovery: Recovery;
   workers: WorkerHandle[];
   store: CheckpointStore;
+  /** Set for an encrypted job. It has given the workers their keys. */
+  keeper: KeyKeeper | undefined;
+  requests: Requests;
   marks: PartitionMarks;
   clock: Clock;
   /** Its signal aborts when the attempt is over. */
@@ -49,6 +55,11 @@ export class Attempt {
   readonly partitionStatuses = new Map<number, PartitionStatus>();
   private readonly setup: AttemptSetup;
   private readonly committer: Committer;
+  private readonly housekeeper: Housekeeper;
+  private oldestKept: number;
+  /** For an encrypted job, the oldest epoch whose key a worker can have used since the last barrier. */
+  private keyEpoch: number | undefined;
+  private compactedFor = 0;
 
   constructor(setup: AttemptSetup) {
     this.setup = setup;
@@ -60,33 +71,41 @@ export class Attempt {
       setup.recovery,
     );
     this.committer = new Committer(setup);
+    this.housekeeper = new Housekeeper(setup);
+    this.oldestKept = setup.recovery.manifest?.oldestKept ?? 1;
+    this.keyEpoch = setup.keeper?.distributedEpoch;
   }
 
   async run(): Promise<AttemptEnd> {
-    const { config, recovery, clock, doorbell, reasonToEnd, retry } = this.setup;
+    const { config, recovery, clock, doorbell, reasonToEnd, requests, retry } = this.setup;
     const restored = recovery.manifest;
     await Promise.all(this.workers.map((worker) => worker.call('configure', config)));
     if (!restored?.completed) await this.deploy();
-    if (restored && !recovery.published) await this.committer.publish(restored);
-    if (restored?.completed) return 'completed';
+    if (restored?.completed) return this.complete(restored, []);
+    if (restored && !recovery.published) {
+      await this.committer.publish(restored);
+      await this.committer.recordPublished(restored);
+    }
 
     let dueAt = clock.now() + config.plan.checkpoints.intervalMs;
+    const isDue = (): boolean =>
+      this.ended || reasonToEnd() !== undefined || requests.wantCheckpoint || clock.now() >= dueAt;
     for (let id = recovery.nextCheckpoint; ; id++) {
-      while (!retry.signal.aborted && !this.ended && !reasonToEnd() && clock.now() < dueAt)
-        await doorbell.wait(clock, dueAt - clock.now());
+      while (!retry.signal.aborted && !isDue()) await doorbell.wait(clock, dueAt - clock.now());
       retry.signal.throwIfAborted();
       const end = reasonToEnd();
+      const served = requests.atBarrier();
       dueAt = clock.now() + config.plan.checkpoints.intervalMs;
       const manifest = await this.checkpoint(id, end !== undefined);
+      if (manifest.completed) return this.complete(manifest, served);
       // The job stands still until the next attempt runs, so that one publishes.
-      if (end === 'rescale' && !manifest.completed) return end;
+      if (end === 'rescale') return end;
       await this.committer.publish(manifest);
+      await this.committer.recordPublished(manifest);
       this.setup.onPublished();
-      if (manifest.completed || end) {
-        await this.committer.cleanNow(manifest);
-        return manifest.completed ? 'completed' : 'stopped';
-      }
-      this.committer.cleanInBackground(manifest);
+      const tidied = this.housekeeper.after(manifest, served);
+      if (end) return tidied.then(() => end);
+      await this.rewriteUnderNewKey(manifest);
     }
   }
 
@@ -101,6 +120,23 @@ export class Attempt {
 
   private get ended(): boolean {
     return this.workers.every((worker) => this.reports.get(worker.ordinal)?.ended);
+  }
+
+  /** Once it is recorded as published, no attempt follows, so the cleaning comes before that. */
+  private async complete(manifest: Manifest, served: Request[]): Promise<'completed'> {
+    await this.committer.publish(manifest);
+    await this.housekeeper.after(manifest, served);
+    await this.committer.recordPublished(manifest);
+    this.setup.onPublished();
+    return 'completed';
+  }
+
+  /** Lets old keys expire, by replacing the segments that need them. */
+  private async rewriteUnderNewKey({ segments }: Manifest): Promise<void> {
+    const { keyEpoch = 0, number: attempt } = this;
+    if (keyEpoch === this.compactedFor || segments.every((segment) => segment.keyEpoch === keyEpoch)) return;
+    this.compactedFor = keyEpoch;
+    await Promise.all(this.workers.map((worker) => worker.call('compact', { attempt })));
   }
 
   private async deploy(): Promise<void> {
@@ -171,18 +207,26 @@ export class Attempt {
   }
 
   private async checkpoint(id: number, pause: boolean): Promise<Manifest> {
-    const { config, clock, attempt, retry } = this.setup;
+    const { config, clock, attempt, retry, keeper } = this.setup;
     const startedAt = clock.now();
+    const { keyEpoch } = this;
+    this.keyEpoch = keeper?.distributedEpoch;
     const results = await Promise.all(this.workers.map((worker) => worker.call('checkpoint', { attempt, id, pause })));
     retry.signal.throwIfAborted();
-    const oldestKept = Math.max(1, id - config.plan.checkpoints.spec.retain + 1);
-    const manifest = {
+    this.oldestKept = Math.max(this.oldestKept, id - config.plan.checkpoints.spec.retain + 1);
+    const contents = this.layout.advance(results, keyEpoch);
+    const oldestEpoch = contents.segments.reduce(
+      (oldest, segment) => Math.min(oldest, segment.keyEpoch ?? 0),
+      keyEpoch ?? 0,
+    );
+    const manifest: Manifest = {
       id,
       attempt,
       job: config.job,
       committedAtMs: clock.now(),
-      oldestKept,
-      ...this.layout.advance(results),
+      oldestKept: this.oldestKept,
+      keyEpochs: keeper && [oldestEpoch, keeper.keys.activeEpoch],
+      ...contents,
     };
     await this.committer.commit(manifest);
     const sizeOf = (segments: { size: number }[]): number => segments.reduce((sum, segment) => sum + segment.size, 0);

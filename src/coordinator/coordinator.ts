@@ -1,12 +1,9 @@
 import { sleep } from '../clock.ts';
 import { messageOf, remedyOf, WeirError } from '../errors.ts';
 import { fromFault } from '../protocol/faults.ts';
-import type { StorageConfig } from '../protocol/messages.ts';
-import { RemoteStore } from '../protocol/remote-store.ts';
 import type { Connection } from '../protocol/transport.ts';
 import { backoffMs, type RetryOptions, retrying } from '../retry.ts';
 import { Doorbell, sharedAbortController, unlessAborted } from '../signal.ts';
-import { CheckpointStore } from '../storage/checkpoints/checkpoint-store.ts';
 import { DamagedError, FencedError } from '../storage/checkpoints/faults.ts';
 import { Attempt, type AttemptEnd } from './attempt.ts';
 import type {
@@ -18,10 +15,14 @@ import type {
   PartitionMark,
   Phase,
 } from './job.ts';
+import { KeyKeeper } from './key-keeper.ts';
 import { type Membership, shouldRescale, workersToStartWith } from './membership.ts';
 import { PartitionMarks } from './partition-marks.ts';
 import { decideRecovery, gatherFacts, type Recovery } from './recovery.ts';
+import { Requests } from './requests.ts';
+import { restoreFromOrigin } from './restore.ts';
 import { progressOf, workerStatus } from './status.ts';
+import { Stores } from './stores.ts';
 import { type Notice, type WorkerHandle, WorkerPool } from './worker-pool.ts';
 
 /** How long a new coordinator waits for all workers before it starts with those that it has. */
@@ -36,8 +37,8 @@ const KEPT_WARNINGS = 20;
 export class Coordinator implements JobControl {
   private readonly options: CoordinatorOptions;
   private readonly pool: WorkerPool;
-  private readonly store: CheckpointStore;
-  private readonly storage: StorageConfig;
+  private readonly stores: Stores;
+  private readonly requests = new Requests();
   private readonly holder: string;
   private readonly doorbell = new Doorbell();
   private readonly ending = sharedAbortController();
@@ -79,20 +80,14 @@ export class Coordinator implements JobControl {
       onProtocolError: (worker, error) =>
         this.warn(`worker ${worker.ordinal} sent a message that makes no sense: ${messageOf(error)}`),
     });
-    this.storage =
-      storage.kind === 'served'
-        ? { kind: 'served' }
-        : storage.kind === 'own'
-          ? storage
-          : { kind: 'directory', path: storage.path };
-    const connect = (): Promise<Connection> => this.pool.connectToStore({ plan, storage: this.storage });
-    this.store = new CheckpointStore(storage.kind === 'own' ? new RemoteStore(connect, clock) : storage.store);
+    this.stores = new Stores(options, this.pool);
   }
 
   async run(): Promise<Outcome> {
     let outcome: Outcome | undefined;
     while (!outcome) {
       this.current = sharedAbortController();
+      this.requests.attemptEnded();
       if (this.ending.signal.aborted) this.current.abort();
       try {
         outcome = await unlessAborted(this.current.signal, this.runAttempt(this.current.signal));
@@ -103,6 +98,8 @@ export class Coordinator implements JobControl {
       }
     }
     this.inUse = [];
+    this.requests.close();
+    this.stores.close();
     this.pool.close();
     if (outcome.kind === 'failed') this.error = outcome.message;
     this.setPhase(outcome.kind === 'completed' ? 'Completed' : outcome.kind === 'failed' ? 'Failed' : 'Stopped');
@@ -121,6 +118,19 @@ export class Coordinator implements JobControl {
   setReplicas(replicas: number): void {
     this.replicas = replicas;
     this.doorbell.ring();
+  }
+
+  savepoint(name: string): Promise<void> {
+    this.doorbell.ring();
+    return this.requests.add('savepoint', name);
+  }
+
+  async rotateKey(request: string): Promise<void> {
+    if (!this.options.plan.checkpoints.encryption) {
+      throw new WeirError('fix-manifest', 'there is no key to rotate, since spec.checkpoints.encryption is not set');
+    }
+    this.doorbell.ring();
+    return this.requests.add('rotation', request);
   }
 
   stop(): void {
@@ -164,31 +174,53 @@ export class Coordinator implements JobControl {
       signal,
       onRetry: (message: string) => this.warn(message),
     };
+    const store = this.stores.checkpoints;
+    let above = this.attempt?.number ?? 0;
     if (!this.claimed) {
       // Its own store can be reached only through a worker.
       while (storage.kind === 'own' && this.pool.connected.length === 0 && !signal.aborted)
         await this.doorbell.wait(clock);
-      const { manifest, published } = await this.readRecovery(retry);
+      const { manifest, published, lastAttempt } = await this.readRecovery(retry);
+      above = lastAttempt;
       if (manifest?.completed && published) return { kind: 'completed', alreadyCompleted: true };
     }
     const workers = await this.awaitWorkers(signal, this.phase === 'Starting' ? START_GRACE_MS : 0);
-    const claiming = { holder: this.holder, resuming: this.claimed, uid, newUid: this.options.newUid() };
-    const claim = await retrying({ ...retry, what: 'claim the job' }, () => this.store.claim(claiming));
+    const claiming = { holder: this.holder, resuming: this.claimed, above, uid, newUid: this.options.newUid(), signal };
+    const claim = await retrying({ ...retry, what: 'claim the job' }, () => store.claim(claiming));
     this.claimed = true;
     // Only what is read after the claim is sure to include all that an earlier attempt may publish.
     const recovery = await this.readRecovery(retry);
     signal.throwIfAborted();
     for (const warning of recovery.warnings) this.warn(warning);
     const { current } = this;
-    this.attempt = new Attempt({
+    const job = { name, uid: uid ?? recovery.manifest?.job.uid ?? claim.uid };
+    const { encryption, restoreFrom } = plan.checkpoints;
+    const setup = {
       attempt: claim.attempt,
-      config: { job: { name, uid: uid ?? recovery.manifest?.job.uid ?? claim.uid }, plan, storage: this.storage },
-      recovery,
+      config: { job, plan, storage: this.stores.config },
       workers,
-      store: this.store,
+      store,
+      retry,
+      warn: (message: string) => this.warn(message),
+      fail: (error: unknown) => current.abort(error),
+    };
+    const { leases, dropState = [] } = this.options;
+    const keeper =
+      encryption && new KeyKeeper({ ...setup, storage: this.stores.keysOf(job.uid), policy: encryption, leases });
+    await keeper?.take(recovery.manifest);
+    if (restoreFrom && !recovery.manifest) {
+      await restoreFromOrigin({ ...setup, keeper }, { ...this.stores.origin(restoreFrom), dropState });
+      this.options.log.info({}, `copied the state of ${restoreFrom.path}; its output from there on will repeat`);
+      return undefined;
+    }
+    signal.throwIfAborted();
+    this.attempt = new Attempt({
+      ...setup,
+      recovery,
+      keeper,
+      requests: this.requests,
       marks: this.marks,
       clock,
-      retry,
       doorbell: this.doorbell,
       reasonToEnd: () => this.reasonToEnd(),
       onRunning: (readBytes) => this.noteRunning(recovery, readBytes),
@@ -201,15 +233,13 @@ export class Coordinator implements JobControl {
         [this.restarts, this.error] = [0, undefined];
         this.changed();
       },
-      warn: (message) => this.warn(message),
-      fail: (error) => current.abort(error),
     });
     return outcomeOf(await this.attempt.run());
   }
 
   private async readRecovery(retry: Omit<RetryOptions, 'what'>): Promise<Recovery> {
     const facts = await retrying({ ...retry, what: 'read the checkpoints' }, () =>
-      gatherFacts(this.store, this.damaged),
+      gatherFacts(this.stores.checkpoints, this.damaged),
     );
     return decideRecovery(facts, this.options.plan, this.options.dropState ?? []);
   }

@@ -1,5 +1,6 @@
 import type { Clock } from '../clock.ts';
 import type { Remedy } from '../errors.ts';
+import type { LeaseManager } from '../lease/manager.ts';
 import type { Logger } from '../log.ts';
 import type { Plan } from '../plan/plan.ts';
 import type { NodeCounts } from '../plan/progress.ts';
@@ -33,6 +34,8 @@ export interface CoordinatorOptions {
    * the operator `<name>/<uid>` among the served checkpoints of the job's own namespace. It is only read.
    */
   openOrigin?(path: string): ObjectStore;
+  /** Renews the hold on the active key. Default: one with the default policy. */
+  leases?: LeaseManager;
   /** How many times in a row the job may fail without a commit before it gives up. Default: it never does. */
   maxRestarts?: number;
   /** The sources and steps whose state may be dropped if it no longer fits the plan. */
@@ -117,10 +120,10 @@ export interface JobControl {
   accept(connection: Connection): void;
   /** Rescales at one barrier, once the new workers have connected. At least 1. */
   setReplicas(replicas: number): void;
-  /** Copies the next checkpoint to a savepoint. Resolves at once if that name exists; rejects with the cause. */
-  savepoint?(name: string): Promise<void>;
+  /** Copies the next checkpoint to a savepoint. One of that name is left as it is. Rejects with the cause. */
+  savepoint(name: string): Promise<void>;
   /** Starts a new key epoch, unless the last one was started for this same `request`. Rejects with the cause. */
-  rotateKey?(request: string): Promise<void>;
+  rotateKey(request: string): Promise<void>;
   /** Resolves, with what may be lost, once a checkpoint holds the mark. Rejects if there is no such partition. */
   markPartition(mark: PartitionMark): Promise<string>;
   /** Takes a last checkpoint if the job is running, and ends `run`. */

@@ -79,8 +79,11 @@ export class Layout {
       .filter((ref) => ref.nodes.length > 0);
   }
 
-  /** Applies one checkpoint of every worker, in the order of `workers`. */
-  advance(results: WorkerCheckpoint[]): Omit<Manifest, 'id' | 'attempt' | 'job' | 'committedAtMs' | 'oldestKept'> {
+  /** Applies one checkpoint of every worker, in the order of `workers`. Its segments have at least `keyEpoch`. */
+  advance(
+    results: WorkerCheckpoint[],
+    keyEpoch: number | undefined,
+  ): Omit<Manifest, 'id' | 'attempt' | 'job' | 'committedAtMs' | 'oldestKept'> {
     const snapshots = results.map((result) => result.snapshot);
     const cursors = new Map(snapshots.flatMap((snapshot) => snapshot.cursors));
     this.partitions = this.partitions.map((partition) => ({
@@ -88,7 +91,7 @@ export class Layout {
       cursor: cursors.get(partition.id) ?? partition.cursor,
       markedIdle: (partition.markedIdle && cursors.get(partition.id)?.idle) || undefined,
     }));
-    for (const [index, result] of results.entries()) this.addSegments(this.workers[index], result);
+    for (const [index, result] of results.entries()) this.addSegments(this.workers[index], result, keyEpoch);
     const least = (name: string): number => Math.min(...snapshots.map((snapshot) => snapshot.watermarks[name]));
     return {
       completed: snapshots.every((snapshot) => snapshot.ended),
@@ -106,8 +109,14 @@ export class Layout {
     };
   }
 
-  private addSegments(worker: number, { segments, snapshot: { firstNeededBlock } }: WorkerCheckpoint): void {
-    this.segments = this.segments.concat(segments.map(({ ref, sequence }) => ({ ref, writer: { worker, sequence } })));
+  private addSegments(
+    worker: number,
+    { segments, snapshot: { firstNeededBlock } }: WorkerCheckpoint,
+    keyEpoch: number | undefined,
+  ): void {
+    this.segments = this.segments.concat(
+      segments.map(({ ref, sequence }) => ({ ref: { ...ref, keyEpoch }, writer: { worker, sequence } })),
+    );
     if (firstNeededBlock === undefined) return;
     const isOthers = (node: number): boolean => this.owners[node] !== worker;
     this.segments = this.segments

@@ -16,6 +16,8 @@ import { serveStore } from '../protocol/remote-store.ts';
 import type { Connection } from '../protocol/transport.ts';
 import type { ObjectStore } from '../storage/object-store.ts';
 
+const MOST_AWAITED_STORES = 8;
+
 export type Notice = Exclude<WorkerMessage, { type: 'result' | 'failure' | 'renew' }>;
 
 export interface PoolSetup {
@@ -106,7 +108,8 @@ export class WorkerPool {
   private readonly setup: PoolSetup;
   private readonly workers = new Map<number, WorkerHandle>();
   private readonly connections = new Set<Connection>();
-  private takeStoreConnection: ((connection: Connection) => void) | undefined;
+  private readonly awaitedStores = new Map<number, (connection: Connection) => void>();
+  private nextTicket = 0;
   private closed = false;
 
   constructor(setup: PoolSetup) {
@@ -141,12 +144,14 @@ export class WorkerPool {
     });
   }
 
-  /** A connection on which a worker serves the job's own store. */
-  async connectToStore(argument: Calls['serveStore'][0]): Promise<Connection> {
+  /** A connection on which a worker serves a store. */
+  async connectToStore(argument: Omit<Calls['serveStore'][0], 'ticket'>): Promise<Connection> {
     const [worker] = this.connected.toSorted((a, b) => Number(a.leaving) - Number(b.leaving));
     if (!worker) throw new WeirError('retry', 'no worker is connected');
-    const offered = new Promise<Connection>((resolve) => (this.takeStoreConnection = resolve));
-    await worker.call('serveStore', argument);
+    const ticket = this.nextTicket++;
+    this.awaitedStores.delete(ticket - MOST_AWAITED_STORES);
+    const offered = new Promise<Connection>((resolve) => this.awaitedStores.set(ticket, resolve));
+    await worker.call('serveStore', { ...argument, ticket });
     return offered;
   }
 
@@ -174,9 +179,9 @@ export class WorkerPool {
       this.setup.onJoined();
     } else if (hello.role === 'store-client' && servedStore) {
       serveStore(connection, servedStore);
-    } else if (hello.role === 'store-server' && this.takeStoreConnection) {
-      this.takeStoreConnection(connection);
-      this.takeStoreConnection = undefined;
+    } else if (hello.role === 'store-server' && this.awaitedStores.has(hello.ticket)) {
+      this.awaitedStores.get(hello.ticket)?.(connection);
+      this.awaitedStores.delete(hello.ticket);
     } else {
       refuse('the coordinator has no use for this connection');
     }

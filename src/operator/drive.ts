@@ -71,7 +71,7 @@ function start(pass: Pass, { revision, identity, replicas, dropState }: Wanted):
     newUid: randomUUID,
     plan: revision.plan,
     replicas,
-    ...storageOptions(pass),
+    ...storageOptions(pass, revision.plan),
     dropState,
     clock,
     log,

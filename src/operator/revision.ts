@@ -57,7 +57,7 @@ async function planOf(job: Metadata, spec: JobSpec): Promise<Pick<Revision, 'pla
 export async function newRevision(job: Metadata, spec: JobSpec, config: OperatorConfig): Promise<Revision> {
   checkPodTemplate(spec.podTemplate, job.namespace, config);
   const planned = await planOf(job, spec);
-  if (!config.servedStore) {
+  if (!config.servedStore && spec.checkpoints.store === undefined) {
     throw new ManifestError('spec.checkpoints.store', 'is required, since the operator was installed without a volume');
   }
   const stored = {

@@ -1,8 +1,10 @@
 // Where a job's checkpoints and their keys are kept. Nothing here reaches outside the job's namespace.
+
 import { join } from 'node:path';
 import { GROUP } from '../api/stream-job.ts';
 import type { CoordinatorOptions } from '../coordinator/job.ts';
 import { ManifestError, WeirError } from '../errors.ts';
+import type { Plan } from '../plan/plan.ts';
 import { DirectoryStore } from '../storage/directory-store.ts';
 import type { KeyStorage } from '../storage/encryption/key-storage.ts';
 import { hasStatus } from './kube/client.ts';
@@ -13,7 +15,7 @@ import type { Pass } from './session.ts';
 
 const KEYS_FIELD = 'keys';
 
-export function storageOptions(pass: Pass): Pick<CoordinatorOptions, 'storage' | 'keys' | 'openOrigin'> {
+export function storageOptions(pass: Pass, plan: Plan): Pick<CoordinatorOptions, 'storage' | 'keys' | 'openOrigin'> {
   const { config, job } = pass;
   const volume = () => {
     if (config.servedStore) return config.servedStore;
@@ -24,7 +26,9 @@ export function storageOptions(pass: Pass): Pick<CoordinatorOptions, 'storage' |
   };
   const served = (prefix: string): DirectoryStore => new DirectoryStore(join(volume().path, prefix));
   return {
-    storage: { kind: 'served', store: new QuotaStore(served(checkpointPrefix(job.metadata)), volume().maxJobBytes) },
+    storage: plan.checkpoints.spec.store
+      ? { kind: 'own', prefix: checkpointPrefix(job.metadata) }
+      : { kind: 'served', store: new QuotaStore(served(checkpointPrefix(job.metadata)), volume().maxJobBytes) },
     keys: (uid) => keySecret(pass, uid),
     openOrigin(path) {
       if (/^[a-z][-a-z0-9]*\/[-0-9a-f]{36}\/?$/.test(path)) return served(`${job.metadata.namespace}/${path}`);

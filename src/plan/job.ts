@@ -1,6 +1,6 @@
-import { positiveDurationMs } from '../api/duration.ts';
 import type { StreamJob } from '../api/stream-job.ts';
 import { ManifestError } from '../errors.ts';
+import { planCheckpoints } from './checkpoints.ts';
 import { Graph } from './graph.ts';
 import type { Plan } from './plan.ts';
 import { planSink } from './sink.ts';
@@ -25,10 +25,6 @@ export async function planJob({ spec }: StreamJob): Promise<Plan> {
     sources,
     steps: graph.steps,
     sinks,
-    checkpoints: {
-      intervalMs: positiveDurationMs(spec.checkpoints.interval, 'spec.checkpoints.interval'),
-      timeoutMs: positiveDurationMs(spec.checkpoints.timeout, 'spec.checkpoints.timeout'),
-      spec: spec.checkpoints,
-    },
+    checkpoints: planCheckpoints(spec.checkpoints, spec.restoreFrom),
   };
 }

@@ -1,6 +1,6 @@
-import type { CheckpointsSpec } from '../api/checkpoints.ts';
 import type { SinkSpec } from '../api/sink.ts';
 import type { SourceSpec } from '../api/source.ts';
+import type { CheckpointsPlan } from './checkpoints.ts';
 import type { AggregateCall, Expr, SortKey } from './sql/expression.ts';
 import type { Field } from './types.ts';
 
@@ -11,7 +11,7 @@ export interface Plan {
   sources: SourcePlan[];
   steps: StepPlan[];
   sinks: SinkPlan[];
-  checkpoints: { intervalMs: number; timeoutMs: number; spec: CheckpointsSpec };
+  checkpoints: CheckpointsPlan;
 }
 
 export interface Stream {

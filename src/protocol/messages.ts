@@ -1,11 +1,13 @@
 // What a coordinator and its workers say to each other. An operator must go on serving the workers of older releases,
 // so a change is either one that they can ignore or a new version.
+
 import type { Remedy } from '../errors.ts';
 import type { Json } from '../json.ts';
 import type { Plan } from '../plan/plan.ts';
 import type { Counts, Partition, Share, Snapshot } from '../plan/progress.ts';
 import type { StoredUnit } from '../storage/checkpoints/manifest.ts';
 import type { SegmentRef } from '../storage/checkpoints/segment.ts';
+import type { Keyring } from '../storage/encryption/keyring.ts';
 
 export const PROTOCOL_VERSION = 1;
 
@@ -18,11 +20,14 @@ export type Hello = { type: 'hello'; version: number; worker: number } & (
   | { role: 'control' /** Where its peers reach it. */; address: string }
   /** The worker wants to use the served store. */
   | { role: 'store-client' }
-  /** The worker serves the job's own store. */
-  | { role: 'store-server' }
+  /** The worker serves a store, as it was asked to under this ticket. */
+  | { role: 'store-server'; ticket: number }
 );
 
 export type StorageConfig = { kind: 'directory'; path: string } | { kind: 'served' } | { kind: 'own'; prefix: string };
+
+/** A store that workers open by themselves. `origin` is the one that `restoreFrom` names. */
+export type WorkerStorage = Exclude<StorageConfig, { kind: 'served' }> | { kind: 'origin'; url: string };
 
 export interface JobConfig {
   job: { name: string; uid: string };
@@ -69,7 +74,9 @@ export interface CommittedPartition {
 export interface Calls {
   configure: [JobConfig, null];
   /** Has the worker open a `store-server` connection. */
-  serveStore: [{ plan: Plan; storage: StorageConfig }, null];
+  serveStore: [{ plan: Plan; storage: WorkerStorage; ticket: number }, null];
+  /** For an encrypted job: before `configure`, and again after each change. */
+  keys: [Keyring, null];
   list: [{ source: string }, { partitions: ListedPartition[]; perWorker: boolean }];
   /** Ends the attempt before, restores state and builds the engine. */
   load: [Deployment, { readBytes: number }];
@@ -77,6 +84,8 @@ export interface Calls {
   start: [{ attempt: number }, null];
   addPartitions: [{ attempt: number; partitions: Partition[] }, null];
   checkpoint: [{ attempt: number; id: number; pause: boolean }, WorkerCheckpoint];
+  /** Has all state written again in the background, so that no older segment is needed. */
+  compact: [{ attempt: number }, null];
   publish: [{ attempt: number; units: StoredUnit[] }, null];
   /** Has the sinks remove what earlier attempts staged. */
   discard: [{ attempt: number }, null];

@@ -103,6 +103,9 @@ export class EngineHost {
         this.barrierAt = this.now;
         engine?.barrier(command.pause);
         break;
+      case 'compact':
+        state?.startCompaction();
+        break;
       case 'halt':
         this.begun = this.engine = this.state = undefined;
         break;

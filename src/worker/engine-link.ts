@@ -15,6 +15,7 @@ export type Command = { attempt: number } & (
   | { type: 'partitions'; partitions: Partition[] }
   | { type: 'peer'; worker: number; message: PeerMessage }
   | { type: 'barrier'; pause: boolean }
+  | { type: 'compact' }
   | { type: 'halt' }
 );
 

@@ -159,6 +159,10 @@ export class Execution {
     return unlessAborted(this.stopped.signal, taken);
   }
 
+  compact(): void {
+    this.send({ type: 'compact' });
+  }
+
   report(): WorkerReport | undefined {
     if (!this.engineReport || this.stopped.signal.aborted) return undefined;
     const report = {

@@ -14,14 +14,16 @@ import {
   type JobConfig,
   type Method,
   PROTOCOL_VERSION,
-  type StorageConfig,
   type WorkerMessage,
   type WorkerReport,
+  type WorkerStorage,
 } from '../protocol/messages.ts';
 import { RemoteStore, serveStore } from '../protocol/remote-store.ts';
 import type { Connection, Network } from '../protocol/transport.ts';
 import { backoffMs } from '../retry.ts';
 import { sharedAbortController } from '../signal.ts';
+import { EncryptedStore } from '../storage/checkpoints/encrypted-store.ts';
+import { JobKeys } from '../storage/encryption/job-keys.ts';
 import type { ObjectStore } from '../storage/object-store.ts';
 import type { EngineLink } from './engine-link.ts';
 import { Execution, type ExecutionSetup } from './execution.ts';
@@ -39,7 +41,7 @@ export interface WorkerSetup extends Pick<ConnectorContext, 'baseDirectory' | 'd
   link: EngineLink;
   connectors: Connectors;
   /** For a store that the worker reaches by itself. */
-  openStore(storage: Exclude<StorageConfig, { kind: 'served' }>, plan: Plan): Promise<ObjectStore>;
+  openStore(storage: WorkerStorage, plan: Plan): Promise<ObjectStore>;
   clock: Clock;
   log: Logger;
   leases?: LeaseManagerOptions;
@@ -52,6 +54,7 @@ export class Worker {
   private readonly setup: WorkerSetup;
   private readonly closed = sharedAbortController();
   private readonly servedStore: RemoteStore;
+  private readonly keys = new JobKeys();
   private control: Connection | undefined;
   private resources: JobResources | undefined;
   private execution: Execution | undefined;
@@ -153,10 +156,11 @@ export class Worker {
     [M in Method]: (argument: Calls[M][0], connection: Connection) => Promise<Result<M>> | Result<M>;
   } = {
     configure: (config) => this.inTurn(() => this.configure(config)),
-    serveStore: async ({ storage, plan }) => {
-      const store = await this.openStore(storage, plan);
-      serveStore(await this.dial({ role: 'store-server' }), store);
+    serveStore: async ({ storage, plan, ticket }) => {
+      const store = await this.setup.openStore(storage, plan);
+      serveStore(await this.dial({ role: 'store-server', ticket }), store);
     },
+    keys: (keyring) => this.keys.update(keyring),
     list: ({ source }) => this.job().list(source),
     load: async (deployment, connection) => {
       const { execution, heldOwners } = await this.inTurn(() => this.replaceExecution(deployment, connection));
@@ -165,6 +169,7 @@ export class Worker {
     start: ({ attempt }) => this.running(attempt).start(),
     addPartitions: ({ attempt, partitions }) => this.running(attempt).addPartitions(partitions),
     checkpoint: ({ attempt, id, pause }) => this.running(attempt).checkpoint(id, pause),
+    compact: ({ attempt }) => this.running(attempt).compact(),
     publish: ({ units, attempt }) => this.job().publish(units, attempt),
     discard: ({ attempt }) => this.job().discardBefore(attempt),
     committed: ({ partitions }) => this.job().committed(partitions),
@@ -177,13 +182,22 @@ export class Worker {
     await this.resources?.close();
     this.resources = undefined;
     const { ordinal, baseDirectory, dataDirectory, secret, clock, log, connectors } = this.setup;
-    const store = await this.openStore(config.storage, config.plan);
-    const context = { job: config.job, worker: ordinal, baseDirectory, dataDirectory, store, secret, clock, log };
+    const { storage, plan } = config;
+    const plain = storage.kind === 'served' ? this.servedStore : await this.setup.openStore(storage, plan);
+    const store = plan.checkpoints.encryption ? new EncryptedStore(plain, this.keys) : plain;
+    const volumeKey = plan.checkpoints.encryption && this.keys.volumeKey;
+    const context = {
+      job: config.job,
+      worker: ordinal,
+      baseDirectory,
+      dataDirectory,
+      store,
+      volumeKey,
+      secret,
+      clock,
+      log,
+    };
     this.resources = await JobResources.open(config, connectors, context);
-  }
-
-  private async openStore(storage: StorageConfig, plan: Plan): Promise<ObjectStore> {
-    return storage.kind === 'served' ? this.servedStore : this.setup.openStore(storage, plan);
   }
 
   private async replaceExecution(

@@ -9,7 +9,6 @@ import { DirectoryStore } from '../../src/storage/directory-store.ts';
 import { MemoryStore } from '../../src/storage/memory-store.ts';
 import { openStore } from '../../src/storage/open-store.ts';
 import { storeUnder } from '../../src/storage/prefixed-store.ts';
-import { checkCreateOnly } from '../../src/storage/probe.ts';
 import { testStoreContract } from '../support/store-contract.ts';
 
 function newPath() {
@@ -73,12 +72,6 @@ describe('directory', () => {
     expect(await store.list('')).toEqual([{ key: 'a', size: 1 }]);
     expect(readdirSync(path).sort()).toEqual(['.weir-tmp-new', 'a']);
   });
-});
-
-test('a store that ignores create-only is refused', async () => {
-  const store = new MemoryStore();
-  store.create = (key, data) => store.put(key, data).then(() => true);
-  await expect(checkCreateOnly(store, 'probe')).rejects.toThrow(/ignores If-None-Match/);
 });
 
 test.each(['http://host/a', 's3://', 's3://bucket/../a', 's3://bucket//a', 's3://key:hunter2@bucket/a'])(

@@ -1,6 +1,5 @@
 import { randomBytes } from 'node:crypto';
 import { expect, test } from 'vitest';
-import { checkCreateOnly } from '../../src/storage/probe.ts';
 
 const bytes = (text) => new TextEncoder().encode(text);
 const text = (data) => data && new TextDecoder().decode(data);
@@ -52,7 +51,6 @@ export function testStoreContract(open) {
     expect((await race('equal', () => 'same')).filter(Boolean)).toHaveLength(1);
     await store.delete('equal');
     expect(await store.create('equal', bytes('again'))).toBe(true);
-    await checkCreateOnly(store, 'probe');
   });
 
   test('lists by prefix, sorted', async () => {

@@ -702,6 +702,56 @@ spec:
                       type: string
                       maxLength: 32
                       pattern: ^([0-9]+(ms|s|m|h|d))+$
+                    store:
+                      description: "An `s3://`, `gs://` or `az://` URL. Default: the operator's volume, or for `weir run` a local folder."
+                      type: string
+                      maxLength: 512
+                      pattern: ^(s3|gs|az):\/\/[A-Za-z0-9_.-]+(\/[^/]+)*\/?$
+                    secretRef:
+                      description: "The credentials and endpoint for `store` and `restoreFrom`. Default: the worker's environment and identity."
+                      type: object
+                      required:
+                        - name
+                      properties:
+                        name:
+                          type: string
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                          description: The name of a Secret in the job's namespace.
+                    encryption:
+                      description: Encrypts state and staged output, with keys that Weir makes.
+                      type: object
+                      properties:
+                        rotateEvery:
+                          default: 30d
+                          description: How often a new key is made, and live state rewritten under it.
+                          type: string
+                          maxLength: 32
+                          pattern: ^([0-9]+(ms|s|m|h|d))+$
+                        maxKeyAge:
+                          description: A key this old is destroyed even if a savepoint or an older checkpoint needs it. At least twice `rotateEvery`.
+                          type: string
+                          maxLength: 32
+                          pattern: ^([0-9]+(ms|s|m|h|d))+$
+                restoreFrom:
+                  description: Where a job that has no checkpoint of its own yet takes its state from.
+                  type: object
+                  required:
+                    - path
+                  properties:
+                    path:
+                      type: string
+                      minLength: 1
+                      maxLength: 1024
+                      description: "Another job's checkpoints: their URL, `NAME/UID` on the operator's volume, or for `weir run` a folder."
+                    savepoint:
+                      description: The name of one of its savepoints.
+                      type: string
+                      pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,62}$
+                    checkpoint:
+                      description: "One of its kept checkpoints. Default: the newest that was published."
+                      type: integer
+                      minimum: 1
                 autoscale:
                   description: Lets the operator set `replicas` from busy time and backlog.
                   type: object

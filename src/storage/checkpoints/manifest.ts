@@ -42,6 +42,8 @@ export interface Manifest {
   partitions: StoredPartition[];
   /** To be replayed in this order. */
   segments: SegmentRef[];
+  /** Set if it is encrypted: the first and last key epoch that it may need. 0 stands for objects not yet encrypted. */
+  keyEpochs?: [oldest: number, newest: number];
   /** The output that this checkpoint commits. */
   units: StoredUnit[];
   counts: Record<string, { rowsIn: number; rowsOut: number; late: number; bad: number }>;

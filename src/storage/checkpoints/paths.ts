@@ -4,6 +4,7 @@ export const MANIFESTS = 'manifests/';
 export const LATEST = `${MANIFESTS}latest.json`;
 export const ATTEMPTS = 'attempts/';
 export const OBJECTS = 'checkpoints/';
+export const SAVEPOINTS = 'savepoints/';
 
 export interface Writer {
   checkpoint: number;
@@ -23,6 +24,17 @@ const writerPrefix = ({ checkpoint, attempt, worker }: Writer): string =>
 export const segmentKey = (writer: Writer, sequence: number): string => `${writerPrefix(writer)}state-${sequence}.bin`;
 
 export const stagingPrefix = (writer: Writer, sink: string): string => `${writerPrefix(writer)}sink-${sink}/`;
+
+export const savepointFolder = (name: string): string => `${SAVEPOINTS}${name}/`;
+
+export const savepointKey = (name: string): string => `${savepointFolder(name)}manifest.json`;
+
+export const savepointSegmentKey = (name: string, copier: string, index: number): string =>
+  `${savepointFolder(name)}${copier}/state-${index}.bin`;
+
+export function savepointsIn(objects: { key: string }[]): string[] {
+  return objects.flatMap(({ key }) => /^savepoints\/([^/]+)\/manifest\.json$/.exec(key)?.slice(1) ?? []);
+}
 
 /** The numbers in manifest or attempt keys, in ascending order. Other keys are passed over. */
 export function numbersIn(objects: { key: string }[]): number[] {

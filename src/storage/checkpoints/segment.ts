@@ -21,6 +21,8 @@ export interface SegmentRef {
   checksum: number;
   /** The virtual nodes for which it is still needed. */
   nodes: NodeRanges;
+  /** Set if it is encrypted, with the key of this epoch or a later one. */
+  keyEpoch?: number;
 }
 
 export interface Section {
@@ -56,7 +58,7 @@ export function encodeSegment(
 
 /** The records of the nodes in `ref`, in runs of adjacent sections. Throws a DamagedError or an UnknownVersionError. */
 export async function readSegment(
-  store: ObjectStore,
+  store: Pick<ObjectStore, 'get'>,
   ref: SegmentRef,
 ): Promise<{ tables: unknown; runs: Uint8Array[] }> {
   const read = async (start: number, length: number): Promise<Buffer> => {
@@ -94,6 +96,13 @@ export async function readSegment(
     runs.push(run);
   }
   return { tables: index.tables, runs };
+}
+
+/** The object as it is stored, checked as a restore would check it. */
+export async function readWholeSegment(store: ObjectStore, ref: SegmentRef): Promise<Uint8Array> {
+  const data = await store.get(ref.key);
+  await readSegment({ get: async (_, range) => range && data?.subarray(range.start, range.start + range.length) }, ref);
+  return data as Uint8Array;
 }
 
 function decodeHead(head: Buffer, { key, checksum }: SegmentRef): Index {

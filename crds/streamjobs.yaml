@@ -121,11 +121,160 @@ spec:
                             type: string
                             minLength: 1
                             maxLength: 4096
-                            description: A file, a folder or a glob. Each file is a partition.
+                            description: "A file, a folder or a glob: local, or under s3://, gs:// or az://. Each file is a partition."
+                          secretRef:
+                            description: "A Secret with the bucket's credentials. Default: the pod's identity."
+                            type: object
+                            required:
+                              - name
+                            properties:
+                              name:
+                                type: string
+                                maxLength: 253
+                                pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                                description: The name of a Secret in the job's namespace.
                           follow:
                             default: false
                             description: Keeps watching for new and growing files.
                             type: boolean
+                      kafka:
+                        description: Reads a Kafka topic.
+                        type: object
+                        required:
+                          - brokers
+                          - topic
+                        properties:
+                          brokers:
+                            minItems: 1
+                            maxItems: 64
+                            type: array
+                            description: Some of the brokers, each as `host:port`.
+                            items:
+                              type: string
+                              minLength: 1
+                              maxLength: 1024
+                          topic:
+                            type: string
+                            maxLength: 249
+                            pattern: ^[-._a-zA-Z0-9]+$
+                            description: The topic.
+                          tls:
+                            default: false
+                            description: Connects with TLS.
+                            type: boolean
+                          sasl:
+                            description: Logs in with this mechanism.
+                            type: string
+                            enum:
+                              - plain
+                              - scram-sha-256
+                              - scram-sha-512
+                          secretRef:
+                            description: A Secret with `username` and `password` for SASL, and with `ca.crt`, `tls.crt` and `tls.key` for TLS.
+                            type: object
+                            required:
+                              - name
+                            properties:
+                              name:
+                                type: string
+                                maxLength: 253
+                                pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                                description: The name of a Secret in the job's namespace.
+                          schemaRegistry:
+                            description: Where the schemas of the avro format are kept.
+                            type: object
+                            required:
+                              - url
+                            properties:
+                              url:
+                                type: string
+                                maxLength: 2048
+                                pattern: ^https?:\/\/[^@ ]+$
+                                description: The address of a Confluent-compatible schema registry.
+                              secretRef:
+                                description: A Secret with `username` and `password`, and perhaps `ca.crt`.
+                                type: object
+                                required:
+                                  - name
+                                properties:
+                                  name:
+                                    type: string
+                                    maxLength: 253
+                                    pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                                    description: The name of a Secret in the job's namespace.
+                          start:
+                            default: earliest
+                            description: "Where a new job starts: `earliest`, `latest`, or a time such as 2026-01-31T08:00:00Z."
+                            type: string
+                            maxLength: 64
+                          stopAt:
+                            description: Ends the source where the topic ended when the job first ran.
+                            type: string
+                            enum:
+                              - latest
+                          group:
+                            description: "The consumer group that shows the progress to lag tools. Default: `weir-<job>-<source>`."
+                            type: string
+                            minLength: 1
+                            maxLength: 255
+                          tombstones:
+                            default: skip
+                            description: A record without a value is skipped, or kept as a row that has only its metadata columns.
+                            type: string
+                            enum:
+                              - skip
+                              - keep
+                          skipLostOffsets:
+                            default: false
+                            description: Goes on with a warning when unread records have been deleted.
+                            type: boolean
+                      http:
+                        description: Takes rows that are POSTed to the workers.
+                        type: object
+                        required:
+                          - secretRef
+                        properties:
+                          port:
+                            default: 8080
+                            description: The port. Under `weir run`, worker n adds n to it.
+                            type: integer
+                            minimum: 1024
+                            maximum: 65535
+                          secretRef:
+                            type: object
+                            required:
+                              - name
+                            description: A Secret whose key `token` senders must give as a bearer token.
+                            properties:
+                              name:
+                                type: string
+                                maxLength: 253
+                                pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                                description: The name of a Secret in the job's namespace.
+                          maxRequestBytes:
+                            default: 8388608
+                            description: A larger body gets 413.
+                            type: integer
+                            minimum: 1
+                            maximum: 16777216
+                          maxBacklogBytes:
+                            default: 268435456
+                            description: While a worker has this much unread, requests get 429.
+                            type: integer
+                            minimum: 1
+                          syncInterval:
+                            default: 0s
+                            description: The least time between two syncs of the log. 0s syncs every write.
+                            type: string
+                            maxLength: 32
+                            pattern: ^([0-9]+(ms|s|m|h|d))+$
+                          cutLogAt:
+                            description: Places, as an error has named them, from which on a damaged log is given up.
+                            maxItems: 100
+                            type: array
+                            items:
+                              type: string
+                              maxLength: 128
                       generator:
                         description: Makes the seeded events of an auction site, as in the Nexmark benchmark.
                         type: object
@@ -167,6 +316,8 @@ spec:
                         enum:
                           - json
                           - csv
+                          - parquet
+                          - avro
                           - debezium
                       csv:
                         description: Settings of the csv format.
@@ -248,6 +399,14 @@ spec:
                               type: string
                               minLength: 1
                               maxLength: 64
+                            metadata:
+                              description: Reads this part of a Kafka record instead of a field of its value.
+                              type: string
+                              enum:
+                                - key
+                                - timestamp
+                                - partition
+                                - offset
                       eventTime:
                         description: Where event time comes from. Without it, rows carry the time of their arrival.
                         type: object
@@ -292,8 +451,8 @@ spec:
                         minimum: 0
                         exclusiveMinimum: true
                     x-kubernetes-validations:
-                      - rule: "(has(self.files) ? 1 : 0) + (has(self.generator) ? 1 : 0) == 1"
-                        message: needs exactly one of files, generator
+                      - rule: "(has(self.files) ? 1 : 0) + (has(self.kafka) ? 1 : 0) + (has(self.http) ? 1 : 0) + (has(self.generator) ? 1 : 0) == 1"
+                        message: needs exactly one of files, kafka, http, generator
                   x-kubernetes-validations:
                     - rule: self.all(a, self.exists_one(b, a.name == b.name))
                       message: each needs a name of its own
@@ -622,12 +781,24 @@ spec:
                             type: string
                             minLength: 1
                             maxLength: 4096
-                            description: The folder to write to.
+                            description: "The folder to write to: local, or under s3://, gs:// or az://."
+                          secretRef:
+                            description: "A Secret with the bucket's credentials. Default: the pod's identity."
+                            type: object
+                            required:
+                              - name
+                            properties:
+                              name:
+                                type: string
+                                maxLength: 253
+                                pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                                description: The name of a Secret in the job's namespace.
                           compression:
-                            description: Compresses the files.
+                            description: "Default: none, but Snappy inside Parquet."
                             type: string
                             enum:
                               - gzip
+                              - zstd
                           partitionByDate:
                             description: Puts each row in a folder for its day, such as `date=2026-01-31`.
                             type: object
@@ -642,6 +813,147 @@ spec:
                                 type: string
                                 minLength: 1
                                 maxLength: 64
+                      kafka:
+                        description: Writes to a Kafka topic, exactly once.
+                        type: object
+                        required:
+                          - brokers
+                          - topic
+                        properties:
+                          brokers:
+                            minItems: 1
+                            maxItems: 64
+                            type: array
+                            description: Some of the brokers, each as `host:port`.
+                            items:
+                              type: string
+                              minLength: 1
+                              maxLength: 1024
+                          topic:
+                            type: string
+                            maxLength: 249
+                            pattern: ^[-._a-zA-Z0-9]+$
+                            description: The topic.
+                          tls:
+                            default: false
+                            description: Connects with TLS.
+                            type: boolean
+                          sasl:
+                            description: Logs in with this mechanism.
+                            type: string
+                            enum:
+                              - plain
+                              - scram-sha-256
+                              - scram-sha-512
+                          secretRef:
+                            description: A Secret with `username` and `password` for SASL, and with `ca.crt`, `tls.crt` and `tls.key` for TLS.
+                            type: object
+                            required:
+                              - name
+                            properties:
+                              name:
+                                type: string
+                                maxLength: 253
+                                pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                                description: The name of a Secret in the job's namespace.
+                          schemaRegistry:
+                            description: Where the schemas of the avro format are kept.
+                            type: object
+                            required:
+                              - url
+                            properties:
+                              url:
+                                type: string
+                                maxLength: 2048
+                                pattern: ^https?:\/\/[^@ ]+$
+                                description: The address of a Confluent-compatible schema registry.
+                              secretRef:
+                                description: A Secret with `username` and `password`, and perhaps `ca.crt`.
+                                type: object
+                                required:
+                                  - name
+                                properties:
+                                  name:
+                                    type: string
+                                    maxLength: 253
+                                    pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                                    description: The name of a Secret in the job's namespace.
+                          key:
+                            description: "The columns of each record's key. Default: none, or for an updating stream those that identify a row."
+                            minItems: 1
+                            maxItems: 100
+                            type: array
+                            items:
+                              type: string
+                              minLength: 1
+                              maxLength: 255
+                          tombstones:
+                            default: false
+                            description: Writes a deleted row as a record without a value.
+                            type: boolean
+                          compression:
+                            default: none
+                            description: How batches are compressed.
+                            type: string
+                            enum:
+                              - none
+                              - gzip
+                              - snappy
+                              - lz4
+                              - zstd
+                          markerTopic:
+                            default: weir-commits
+                            description: A compacted topic that records what has been published.
+                            type: string
+                            maxLength: 249
+                            pattern: ^[-._a-zA-Z0-9]+$
+                          transactionTimeout:
+                            default: 5m
+                            description: How long publishing one checkpoint's output may take.
+                            type: string
+                            maxLength: 32
+                            pattern: ^([0-9]+(ms|s|m|h|d))+$
+                      postgres:
+                        description: Writes to a PostgreSQL table, exactly once.
+                        type: object
+                        required:
+                          - url
+                          - table
+                        properties:
+                          url:
+                            type: string
+                            minLength: 1
+                            maxLength: 2048
+                            description: "`postgres://user@host:5432/database`, perhaps with `?sslmode=verify-full`."
+                          secretRef:
+                            description: A Secret with `password`, and perhaps `username` and `ca.crt`.
+                            type: object
+                            required:
+                              - name
+                            properties:
+                              name:
+                                type: string
+                                maxLength: 253
+                                pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                                description: The name of a Secret in the job's namespace.
+                          table:
+                            type: string
+                            minLength: 1
+                            maxLength: 127
+                            description: "`name` or `schema.name`, in the case that it has in the database."
+                          key:
+                            description: "The columns by which rows are upserted. Default: those that identify a row of an updating stream."
+                            minItems: 1
+                            maxItems: 32
+                            type: array
+                            items:
+                              type: string
+                              minLength: 1
+                              maxLength: 255
+                          createTable:
+                            default: false
+                            description: Creates the table if it is not there.
+                            type: boolean
                       stdout:
                         description: Writes to standard output, at least once.
                         type: object
@@ -652,6 +964,8 @@ spec:
                         enum:
                           - json
                           - csv
+                          - parquet
+                          - avro
                           - debezium
                       csv:
                         description: Settings of the csv format.
@@ -667,8 +981,8 @@ spec:
                             description: "Puts ' before text that a spreadsheet would run as a formula: what starts with =, +, -, @, tab or CR."
                             type: boolean
                     x-kubernetes-validations:
-                      - rule: "(has(self.files) ? 1 : 0) + (has(self.stdout) ? 1 : 0) == 1"
-                        message: needs exactly one of files, stdout
+                      - rule: "(has(self.files) ? 1 : 0) + (has(self.kafka) ? 1 : 0) + (has(self.postgres) ? 1 : 0) + (has(self.stdout) ? 1 : 0) == 1"
+                        message: needs exactly one of files, kafka, postgres, stdout
                   x-kubernetes-validations:
                     - rule: self.all(a, self.exists_one(b, a.name == b.name))
                       message: each needs a name of its own

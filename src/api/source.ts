@@ -1,5 +1,6 @@
 import { z } from 'zod';
-import { columnName, duration, nodeName, timeZone } from './common.ts';
+import { columnName, duration, nodeName, secretRef, timeZone } from './common.ts';
+import { kafkaSource } from './kafka.ts';
 
 export const column = z.strictObject({
   name: columnName.describe('The name of the column, and of the field that it is read from unless `path` is set.'),
@@ -14,6 +15,10 @@ export const column = z.strictObject({
       'For a timestamp: epochSeconds, epochMillis, epochMicros, epochNanos or a strftime pattern. Default: ISO 8601.',
     ),
   timeZone: timeZone.optional().describe('For a timestamp: the zone of text without an offset. Default: UTC.'),
+  metadata: z
+    .enum(['key', 'timestamp', 'partition', 'offset'])
+    .optional()
+    .describe('Reads this part of a Kafka record instead of a field of its value.'),
 });
 
 const eventTime = z.strictObject({
@@ -31,8 +36,37 @@ const eventTime = z.strictObject({
 });
 
 const files = z.strictObject({
-  path: z.string().min(1).max(4096).describe('A file, a folder or a glob. Each file is a partition.'),
+  path: z
+    .string()
+    .min(1)
+    .max(4096)
+    .describe('A file, a folder or a glob: local, or under s3://, gs:// or az://. Each file is a partition.'),
+  secretRef: secretRef.optional().describe("A Secret with the bucket's credentials. Default: the pod's identity."),
   follow: z.boolean().default(false).describe('Keeps watching for new and growing files.'),
+});
+
+const MIB = 1024 * 1024;
+
+const http = z.strictObject({
+  port: z.int().min(1024).max(65_535).default(8080).describe('The port. Under `weir run`, worker n adds n to it.'),
+  secretRef: secretRef.describe('A Secret whose key `token` senders must give as a bearer token.'),
+  maxRequestBytes: z
+    .int()
+    .min(1)
+    .max(16 * MIB)
+    .default(8 * MIB)
+    .describe('A larger body gets 413.'),
+  maxBacklogBytes: z
+    .int()
+    .min(1)
+    .default(256 * MIB)
+    .describe('While a worker has this much unread, requests get 429.'),
+  syncInterval: duration.default('0s').describe('The least time between two syncs of the log. 0s syncs every write.'),
+  cutLogAt: z
+    .array(z.string().max(128))
+    .max(100)
+    .optional()
+    .describe('Places, as an error has named them, from which on a damaged log is given up.'),
 });
 
 const generator = z.strictObject({
@@ -87,8 +121,10 @@ const ENCODINGS = [
 export const source = z.strictObject({
   name: nodeName.describe("The name of the source's stream."),
   files: files.optional().describe('Reads files.'),
+  kafka: kafkaSource.optional().describe('Reads a Kafka topic.'),
+  http: http.optional().describe('Takes rows that are POSTed to the workers.'),
   generator: generator.optional().describe('Makes the seeded events of an auction site, as in the Nexmark benchmark.'),
-  format: z.enum(['json', 'csv', 'debezium']).default('json').describe('How rows are encoded.'),
+  format: z.enum(['json', 'csv', 'parquet', 'avro', 'debezium']).default('json').describe('How rows are encoded.'),
   csv: csv.optional().describe('Settings of the csv format.'),
   encoding: z
     .enum(ENCODINGS)

@@ -38,6 +38,7 @@ export async function runWorker(): Promise<void> {
     baseDirectory: process.cwd(),
     dataDirectory: resolve(required('WEIR_DATA')),
     secret,
+    inPod: !isChild,
     clock: systemClock,
     log,
     leases: { observe: metrics?.observeLease, policies: JSON.parse(process.env.WEIR_LEASE_POLICIES ?? '{}') },

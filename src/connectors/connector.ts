@@ -9,6 +9,8 @@ export interface ConnectorContext {
   job: { name: string; uid: string };
   /** The worker's ordinal. */
   worker: number;
+  /** Set when the worker has a network address of its own, on which it may listen. Otherwise only loopback is used. */
+  inPod?: boolean;
   /** Where relative paths start. */
   baseDirectory: string;
   /** A folder that stays with this ordinal across restarts. */
@@ -76,8 +78,8 @@ export interface Source {
   open(partition: string, position: Json | undefined, wake: () => void): PartitionReader;
   /** After a commit, with this worker's partitions: their positions in it, and in the oldest kept checkpoint. */
   committed?(partitions: { name: string; position?: Json; oldestKept?: Json }[]): Promise<void>;
-  /** The worker is being scaled away: stop taking rows, and finish its own partitions once they are read. */
-  drain?(): Promise<void>;
+  /** While the worker is being scaled away, it takes no rows, and finishes its own partitions once they are read. */
+  drain?(draining: boolean): Promise<void>;
   close(): Promise<void>;
 }
 

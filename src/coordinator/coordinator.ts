@@ -48,7 +48,8 @@ export class Coordinator implements JobControl {
   private claimed = false;
   /** The workers of the attempt in hand. */
   private inUse: WorkerHandle[] = [];
-  private readonly askedToDrain = new WeakSet<WorkerHandle>();
+  /** What each was last told. One that reconnects may still be draining for a rescale that was called off. */
+  private readonly toldToDrain = new WeakMap<WorkerHandle, boolean>();
   private readonly damaged = new Map<string, string>();
   private readonly marks = new PartitionMarks();
   private replicas: number;
@@ -298,10 +299,11 @@ export class Coordinator implements JobControl {
   private reasonToEnd(): 'stopped' | 'rescale' | undefined {
     if (this.stopping) return 'stopped';
     for (const worker of this.inUse) {
-      if (worker.ordinal < this.replicas || this.askedToDrain.has(worker)) continue;
-      this.askedToDrain.add(worker);
+      const draining = worker.ordinal >= this.replicas;
+      if (this.toldToDrain.get(worker) === draining) continue;
+      this.toldToDrain.set(worker, draining);
       worker
-        .call('drain', {})
+        .call('drain', { draining })
         .catch((error) => this.warn(`cannot drain worker ${worker.ordinal}: ${messageOf(error)}`));
     }
     if (

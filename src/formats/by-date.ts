@@ -4,13 +4,14 @@ import { NULL } from '../engine/column.ts';
 import { DAY_MS, MAX_TIMESTAMP, MIN_TIMESTAMP } from '../engine/values/calendar.ts';
 import { zoneOffsets } from '../engine/values/time-zone.ts';
 import type { Field } from '../plan/types.ts';
-import { asBuffer, ByteSink } from './bytes.ts';
+import { ByteSink } from './bytes.ts';
+import { appendFrame, splitFrames } from './frames.ts';
 
 const NO_DAY = -(2 ** 31);
 /** What Hive, Spark and DuckDB read as NULL. */
 const NO_DATE = '__HIVE_DEFAULT_PARTITION__';
 
-/** Encodes each day's rows by themselves, as: the day, the length, the bytes. */
+/** Encodes each day's rows into a frame of their own. */
 export function encodeByDate(
   encoder: Encoder,
   fields: readonly Field[],
@@ -30,9 +31,7 @@ export function encodeByDate(
       }
       for (const [day, rows] of days) {
         const bytes = encoder.encode(days.size === 1 ? batch : takeRows(batch, Int32Array.from(rows), rows.length));
-        output.appendInt32(day);
-        output.appendInt32(bytes.length);
-        output.append(bytes);
+        appendFrame(output, day, bytes);
       }
       return output.take();
     },
@@ -45,12 +44,7 @@ function dayOf(time: number, timeZone: string | undefined): number {
 }
 
 export function* splitByDate(encoded: Uint8Array): Iterable<{ date: string; bytes: Buffer }> {
-  const frames = asBuffer(encoded);
-  for (let at = 0; at < frames.length; ) {
-    const day = frames.readInt32BE(at);
-    const end = at + 8 + frames.readInt32BE(at + 4);
-    const date = day === NO_DAY ? NO_DATE : new Date(day * DAY_MS).toISOString().split('T')[0];
-    yield { date, bytes: frames.subarray(at + 8, end) };
-    at = end;
+  for (const { tag: day, bytes } of splitFrames(encoded)) {
+    yield { date: day === NO_DAY ? NO_DATE : new Date(day * DAY_MS).toISOString().split('T')[0], bytes };
   }
 }

@@ -60,6 +60,21 @@ export class ByteSink {
     this.length = this.bytes.writeInt32BE(value, this.length);
   }
 
+  /** A signed integer as Kafka and Avro write it: zigzag, then seven bits to a byte. */
+  appendVarint(value: number | bigint): void {
+    this.reserve(10);
+    const { bytes } = this;
+    if (typeof value === 'number' && (value | 0) === value) {
+      let rest = ((value << 1) ^ (value >> 31)) >>> 0;
+      for (; rest > 0x7f; rest >>>= 7) bytes[this.length++] = rest | 0x80;
+      bytes[this.length++] = rest;
+      return;
+    }
+    let rest = (BigInt(value) << 1n) ^ (BigInt(value) >> 63n);
+    for (; rest > 0x7fn; rest >>= 7n) bytes[this.length++] = Number(rest & 0x7fn) | 0x80;
+    bytes[this.length++] = Number(rest);
+  }
+
   /** What was appended, valid until the next append. The sink is empty afterwards. */
   take(): Buffer {
     const taken = this.bytes.subarray(0, this.length);

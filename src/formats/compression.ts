@@ -28,8 +28,10 @@ export async function openDecompressor(compression: Compression): Promise<Decomp
 }
 
 /** Pieces that are compressed one by one and then joined make a valid file. */
-export async function compress(_compression: Compression, bytes: Uint8Array): Promise<Uint8Array> {
-  return promisify(gzip)(bytes);
+export async function compress(compression: Compression, bytes: Uint8Array): Promise<Uint8Array> {
+  if (compression === 'gzip') return promisify(gzip)(bytes);
+  const { loadZstdCompressor } = await import('./zstd.ts');
+  return (await loadZstdCompressor())(bytes);
 }
 
 function gunzipper(): Decompressor {

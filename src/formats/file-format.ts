@@ -18,6 +18,8 @@ export interface FileFormat {
 export async function loadFileFormat(sink: SinkPlan): Promise<FileFormat> {
   const { format, files } = sink.spec;
   const compression = files?.compression;
+  if (format === 'parquet') return (await import('./parquet/writer.ts')).parquetFormat(sink.input, compression);
+  if (format === 'avro') return (await import('./avro/writer.ts')).avroFormat(sink.input, compression);
   return {
     extension: `${format === 'csv' ? '.csv' : '.ndjson'}${compression ? { gzip: '.gz', zstd: '.zst' }[compression] : ''}`,
     blockBytes: 1024 * 1024,

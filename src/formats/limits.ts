@@ -2,6 +2,8 @@
 export const MAX_ROW_BYTES = 16 * 1024 * 1024;
 /** The most levels of objects and arrays in a record. */
 export const MAX_NESTING = 256;
+/** The most that one Kafka batch or Avro block may expand to. */
+export const MAX_BLOCK_BYTES = 256 * 1024 * 1024;
 /** How much of a bad record is kept to show. */
 export const MAX_RAW_BYTES = 1024 * 1024;
 

@@ -1,4 +1,6 @@
-import type { DecodedRows } from '../engine/codec.ts';
+import type { DecodedRows, UndecodedRow } from '../engine/codec.ts';
+import { Column } from '../engine/column.ts';
+import type { Stream } from '../plan/plan.ts';
 
 /** Records whose places in a buffer are already known. */
 export class Messages {
@@ -22,8 +24,15 @@ export interface MessageDecoder {
   warnings(): string[];
 }
 
-function doubled(array: Int32Array): Int32Array<ArrayBuffer> {
-  const larger = new Int32Array(2 * array.length);
+/** A run without rows. */
+export function onlyBad({ fields, updating }: Stream, bad: UndecodedRow[]): DecodedRows {
+  const columns = fields.map(({ type }) => Column.allocate(type.kind, 0));
+  const changes = updating ? new Uint8Array(0) : null;
+  return { length: 0, columns, offsets: new Float64Array(0), changes, bad, raw: () => '' };
+}
+
+export function doubled<Numbers extends Int32Array | Float64Array>(array: Numbers): Numbers {
+  const larger = new (array.constructor as new (length: number) => Numbers)(2 * array.length);
   larger.set(array);
   return larger;
 }

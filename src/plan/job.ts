@@ -4,7 +4,7 @@ import { planCheckpoints } from './checkpoints.ts';
 import { Graph } from './graph.ts';
 import type { Plan } from './plan.ts';
 import { planSink } from './sink.ts';
-import { planSource } from './source.ts';
+import { checkPorts, planSource } from './source.ts';
 import { loadSqlParser } from './sql/index.ts';
 
 /** Checks everything about a job that needs no outside system, and throws a ManifestError for the first mistake. */
@@ -14,6 +14,7 @@ export async function planJob({ spec }: StreamJob): Promise<Plan> {
   }
   if (spec.steps.length > 0) await loadSqlParser();
   const sources = spec.sources.map((source, index) => planSource(source, `spec.sources[${index}]`));
+  checkPorts(sources);
   const graph = new Graph(sources, spec.steps, spec.sinks);
   const sinks = spec.sinks.map((sink, index) => {
     const path = `spec.sinks[${index}]`;

@@ -1,3 +1,4 @@
+import { isBucketPath } from './connector-checks.ts';
 import type { Plan } from './plan.ts';
 
 export interface LocalPath {
@@ -22,10 +23,16 @@ export interface Needs {
 export function needsOf({ sources, sinks }: Plan): Needs {
   const localPaths = [sources, sinks].flatMap((nodes) =>
     nodes.flatMap(({ spec: { files }, path }) =>
-      files && !files.path.includes('://')
+      files && !isBucketPath(files.path)
         ? [{ path: files.path, field: `${path}.files.path`, writes: nodes === sinks }]
         : [],
     ),
   );
-  return { secrets: [], ports: [], localPaths, durableVolume: false };
+  const connectors = [
+    ...sources.flatMap(({ spec }) => [spec.files, spec.kafka, spec.kafka?.schemaRegistry, spec.http]),
+    ...sinks.flatMap(({ spec }) => [spec.files, spec.kafka, spec.kafka?.schemaRegistry, spec.postgres]),
+  ];
+  const secrets = [...new Set(connectors.flatMap((connector) => connector?.secretRef?.name ?? []))].sort();
+  const ports = sources.flatMap(({ spec }) => spec.http?.port ?? []);
+  return { secrets, ports, localPaths, durableVolume: ports.length > 0 };
 }

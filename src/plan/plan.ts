@@ -61,6 +61,8 @@ export interface SinkPlan {
   path: string;
   spec: SinkSpec;
   input: Stream;
+  /** The columns by which the sink keeps or routes rows. */
+  key?: number[];
 }
 
 /** The windows of a fixed grid. A tumbling window slides by its size. */

@@ -90,8 +90,8 @@ export interface Calls {
   /** Has the sinks remove what earlier attempts staged. */
   discard: [{ attempt: number }, null];
   committed: [{ partitions: CommittedPartition[] }, null];
-  /** The worker is being scaled away, and should finish the partitions that only it can read. */
-  drain: [Record<string, never>, null];
+  /** Whether the worker is being scaled away, and so should finish the partitions that only it can read. */
+  drain: [{ draining: boolean }, null];
 }
 
 export type Method = keyof Calls;

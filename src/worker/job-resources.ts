@@ -58,8 +58,8 @@ export class JobResources {
     );
   }
 
-  async drain(): Promise<void> {
-    await Promise.all([...this.sources.values()].map((source) => source.drain?.()));
+  async drain(draining: boolean): Promise<void> {
+    await Promise.all([...this.sources.values()].map((source) => source.drain?.(draining)));
   }
 
   async close(): Promise<void> {

@@ -34,7 +34,7 @@ import { ShardLease } from './shard-lease.ts';
 const SLOWEST_REDIAL_MS = 1000;
 
 /** Everything outside a worker, so that the same code runs in a pod, under `weir run` and in a simulation. */
-export interface WorkerSetup extends Pick<ConnectorContext, 'baseDirectory' | 'dataDirectory' | 'secret'> {
+export interface WorkerSetup extends Pick<ConnectorContext, 'baseDirectory' | 'dataDirectory' | 'secret' | 'inPod'> {
   ordinal: number;
   coordinator: string;
   network: Network;
@@ -173,7 +173,7 @@ export class Worker {
     publish: ({ units, attempt }) => this.job().publish(units, attempt),
     discard: ({ attempt }) => this.job().discardBefore(attempt),
     committed: ({ partitions }) => this.job().committed(partitions),
-    drain: () => this.job().drain(),
+    drain: ({ draining }) => this.job().drain(draining),
   };
 
   private async configure(config: JobConfig): Promise<void> {
@@ -181,7 +181,7 @@ export class Worker {
     await this.execution?.stop(false);
     await this.resources?.close();
     this.resources = undefined;
-    const { ordinal, baseDirectory, dataDirectory, secret, clock, log, connectors } = this.setup;
+    const { ordinal, baseDirectory, dataDirectory, secret, inPod, clock, log, connectors } = this.setup;
     const { storage, plan } = config;
     const plain = storage.kind === 'served' ? this.servedStore : await this.setup.openStore(storage, plan);
     const store = plan.checkpoints.encryption ? new EncryptedStore(plain, this.keys) : plain;
@@ -194,6 +194,7 @@ export class Worker {
       store,
       volumeKey,
       secret,
+      inPod,
       clock,
       log,
     };

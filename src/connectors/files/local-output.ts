@@ -12,7 +12,6 @@ const NO_HARD_LINKS = ['EPERM', 'ENOTSUP', 'ENOSYS', 'EOPNOTSUPP'];
 
 /** Stages files in the sink's own folder, so that publishing one is only giving it its name. */
 export class LocalOutput implements OutputFolder {
-  readonly fileBytes = 1024 * 1024 * 1024;
   private readonly root: string;
   private readonly log: Logger;
 
@@ -34,7 +33,11 @@ export class LocalOutput implements OutputFolder {
     };
     return {
       append: (pieces) => using((file) => writeAll(file, pieces)),
-      finish: () => using((file) => file.datasync()).then(() => syncFolder(this.root)),
+      finish: async () => {
+        await using((file) => file.datasync());
+        await syncFolder(this.root);
+        return undefined;
+      },
       abort: () => rm(staged, { force: true }),
     };
   }

@@ -13,3 +13,20 @@ export function splitPattern(pattern: string): { folder: string; glob?: string }
 export function isDataFile(relativePath: string, glob: string | undefined): boolean {
   return !(glob === undefined ? /(^|\/)[._]/ : /(^|\/)\./).test(relativePath);
 }
+
+const WILDCARDS: Record<string, string> = { '**/': '(?:.*/)?', '**': '.*', '*': '[^/]*', '?': '[^/]' };
+
+/** For the keys of a bucket: `*`, `**`, `?`, `[a-z]` and `{a,b}`. */
+export function globMatcher(glob: string): (key: string) => boolean {
+  const pattern = new RegExp(`^${globSource(glob)}$`, 's');
+  return (key) => pattern.test(key);
+}
+
+function globSource(glob: string): string {
+  return glob.replace(/\*\*\/|\*\*|[*?]|\[[!^]?[\w-]+\]|\{[^{}]*\}|[^\w/]/g, (token) => {
+    if (token.length === 1 || token[0] === '*') return WILDCARDS[token] ?? `\\${token}`;
+    return token[0] === '['
+      ? token.replace('[!', '[^')
+      : `(?:${token.slice(1, -1).split(',').map(globSource).join('|')})`;
+  });
+}

@@ -9,20 +9,21 @@ export type StagedFile = {
   /** Below the sink's path. */
   path: string;
   size: number;
+  crc?: number;
 };
 
 export interface OutputFile {
   append(pieces: Uint8Array[]): Promise<void>;
-  /** Makes it durable. */
-  finish(): Promise<void>;
+  /** Makes it durable. May return a checksum, to have it back at `publish`. */
+  finish(): Promise<number | undefined>;
   /** Removes an unfinished file. */
   abort(): Promise<void>;
 }
 
 /** Where a sink's files go: a folder or a bucket. */
 export interface OutputFolder {
-  /** A file that has reached this size is finished, and the next one begun. */
-  fileBytes: number;
+  /** Set if unfinished files are kept in memory: how large they may be together. */
+  heldBytes?: number;
   create(path: string, unit: UnitId): OutputFile;
   publish(files: (StagedFile & { unit: UnitId })[]): Promise<void>;
   /** Removes the staged files whose final names match. */
@@ -30,7 +31,9 @@ export interface OutputFolder {
 }
 
 /** What a unit may hold in memory over all its dates. */
-const MOST_HELD_BYTES = 64 * 1024 * 1024;
+const MOST_PENDING_BYTES = 32 * 1024 * 1024;
+/** A file that has reached this size is finished, and the next one begun. */
+const FILE_BYTES = 1024 * 1024 * 1024;
 
 export async function openFilesSink(plan: SinkPlan, jobUid: string, folder: OutputFolder): Promise<Sink> {
   const format = await loadFileFormat(plan);
@@ -74,6 +77,7 @@ class FilesWriter implements UnitWriter {
   private readonly growing = new Map<string, GrowingFile>();
   private readonly staged: StagedFile[] = [];
   private pendingBytes = 0;
+  private unfinishedBytes = 0;
 
   constructor(
     id: UnitId,
@@ -118,8 +122,9 @@ class FilesWriter implements UnitWriter {
     file.pendingBytes += bytes.length;
     this.pendingBytes += bytes.length;
     if (file.pendingBytes >= this.format.blockBytes) await this.flush(file);
-    if (file.size >= this.folder.fileBytes) await this.finish(subfolder, file);
-    if (this.pendingBytes > MOST_HELD_BYTES) for (const other of this.growing.values()) await this.flush(other);
+    if (file.size >= FILE_BYTES) await this.finish(subfolder, file);
+    if (this.pendingBytes > MOST_PENDING_BYTES) for (const other of this.growing.values()) await this.flush(other);
+    if (this.unfinishedBytes >= (this.folder.heldBytes ?? Infinity)) await this.stage();
   }
 
   private async flush(file: GrowingFile): Promise<void> {
@@ -129,15 +134,18 @@ class FilesWriter implements UnitWriter {
   }
 
   private async append(file: GrowingFile, pieces: Uint8Array[]): Promise<void> {
-    for (const piece of pieces) file.size += piece.length;
+    const size = pieces.reduce((sum, piece) => sum + piece.length, 0);
+    file.size += size;
+    this.unfinishedBytes += size;
     if (pieces.length > 0) await file.output.append(pieces);
   }
 
   private async finish(subfolder: string, file: GrowingFile): Promise<void> {
     await this.flush(file);
     await this.append(file, await file.builder.finish());
-    await file.output.finish();
+    const crc = await file.output.finish();
+    this.unfinishedBytes -= file.size;
     this.growing.delete(subfolder);
-    this.staged.push({ path: file.path, size: file.size });
+    this.staged.push({ path: file.path, size: file.size, crc });
   }
 }

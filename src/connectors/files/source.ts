@@ -2,6 +2,7 @@ import { codeOf, ManifestError, messageOf, remedyOf, WeirError } from '../../err
 import type { Json } from '../../json.ts';
 import type { SourcePlan } from '../../plan/plan.ts';
 import type { PartitionInfo, PartitionReader, ReadLimits, ReadResult, Source } from '../connector.ts';
+import { BlockScanner, type OpenBlockFile } from './block-scanner.ts';
 import { changedFile, type InputFile, type InputFolder, type Scanner } from './input.ts';
 import { ReadBuffer, TextScanner } from './text-scanner.ts';
 
@@ -10,6 +11,16 @@ const MOST_HELD_BYTES = 256 * 1024 * 1024;
 const SCANNER_BYTES = 8192;
 
 export async function openFilesSource(plan: SourcePlan, folder: InputFolder): Promise<Source> {
+  const { format } = plan.spec;
+  if (format === 'avro') {
+    const { openAvroFile } = await import('../../formats/avro/container.ts');
+    return new FilesSource(plan, folder, (file) => new BlockScanner(file, plan, openAvroFile));
+  }
+  if (format === 'parquet') {
+    const { openParquetFile } = await import('../../formats/parquet/reader.ts');
+    const openFile: OpenBlockFile = (read, size) => openParquetFile(read, size, plan.fields);
+    return new FilesSource(plan, folder, (file) => new BlockScanner(file, plan, openFile));
+  }
   const buffer = new ReadBuffer();
   return new FilesSource(plan, folder, (file) => new TextScanner(file, plan, buffer));
 }

@@ -1,5 +1,5 @@
 import type { SinkPlan } from '../../plan/plan.ts';
-import { describeChange } from '../row-encoder.ts';
+import { describeChange, writtenFields } from '../row-encoder.ts';
 import type { RowTemplate } from '../text-encoder.ts';
 
 function optionsOf({ spec }: SinkPlan): { delimiter: string; escapeFormulas: boolean } {
@@ -22,10 +22,8 @@ export function csvTemplate(sink: SinkPlan): RowTemplate {
 
 export function csvHeader(sink: SinkPlan): Buffer {
   const { delimiter, escapeFormulas } = optionsOf(sink);
-  const { fields, updating } = sink.input;
-  const names = [...fields.map(({ name }) => name), ...(updating ? ['_op', '_final'] : [])];
-  const cells = names
-    .map((name) => (escapeFormulas && /^[-=+@\t\r]/.test(name) ? `'${name}` : name))
+  const cells = writtenFields(sink.input)
+    .map(({ name }) => (escapeFormulas && /^[-=+@\t\r]/.test(name) ? `'${name}` : name))
     .map((name) => (/^\w+$/.test(name) ? name : `"${name.replaceAll('"', '""')}"`));
   return Buffer.from(`${cells.join(delimiter)}\n`);
 }

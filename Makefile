@@ -1,4 +1,4 @@
-.PHONY: demo build lint types test integration generate image cluster kind e2e e2e-testbed chart
+.PHONY: bench demo build lint types test integration generate image cluster kind e2e e2e-testbed chart
 
 node_modules: package-lock.json
 	npm ci --ignore-scripts
@@ -61,3 +61,8 @@ kind: build
 	docker build --tag $(IMAGE) .
 	kind load docker-image --name weir $(IMAGE)
 	KUBECONFIG=$(CURDIR)/dist/kind.kubeconfig $(MAKE) e2e
+
+# ONLY names suites or jobs, and ROWS the size of the input. See docs/performance.md.
+bench: build
+	npx esbuild bench/main.ts --bundle --packages=external --platform=node --format=esm --log-level=warning --outfile=bench/data/main.js
+	node bench/data/main.js $(ONLY)

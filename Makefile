@@ -1,4 +1,4 @@
-.PHONY: bench demo build lint types test integration generate image cluster kind e2e e2e-testbed chart
+.PHONY: bench demo build lint types test simulate integration generate image cluster kind e2e e2e-testbed chart
 
 node_modules: package-lock.json
 	npm ci --ignore-scripts
@@ -15,6 +15,12 @@ types: node_modules
 
 test: build
 	npx vitest run --project unit
+
+# The seeded simulation of crashes and faults, with more seeds than `make test` runs.
+SEEDS ?= 10000
+FIRST_SEED ?= 1
+simulate: build
+	SEEDS=$(SEEDS) FIRST_SEED=$(FIRST_SEED) npx vitest run --project unit test/simulation/simulation.test.ts -t 'part of the model'
 
 integration: build
 	npx vitest run --project integration

@@ -1,6 +1,7 @@
 import { crc32 } from 'node:zlib';
 import { WeirError } from '../errors.ts';
 import { asBuffer } from '../formats/bytes.ts';
+import { DamagedError } from '../storage/checkpoints/faults.ts';
 import type { ObjectStore } from '../storage/object-store.ts';
 import type { StagedUnit, UnitId, UnitWriter } from './connector.ts';
 
@@ -53,11 +54,7 @@ export function partsOf({ staged }: StagedUnit): StagedPart[] {
 export async function readPart(store: ObjectStore, { key, size, crc }: StagedPart): Promise<Buffer> {
   const bytes = await store.get(key);
   if (bytes?.length === size && crc32(bytes) === crc) return asBuffer(bytes);
-  const problem = bytes ? 'is damaged' : 'is missing';
-  throw new WeirError(
-    'needs-person',
-    `the committed output ${key} in the checkpoint store ${problem}, and cannot be published`,
-  );
+  throw new DamagedError(key, `${bytes ? 'is damaged' : 'is missing'}, so that committed output cannot be published`);
 }
 
 /** Checkpoint ids can repeat after a fall back, but then the attempt is greater. */

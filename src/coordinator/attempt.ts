@@ -1,7 +1,7 @@
 import { type Clock, sleep } from '../clock.ts';
 import { messageOf, remedyOf } from '../errors.ts';
 import type { SourcePlan } from '../plan/plan.ts';
-import type { Partition } from '../plan/progress.ts';
+import type { Counts, Partition } from '../plan/progress.ts';
 import type { Deployment, JobConfig, ListedPartition, PartitionStatus, WorkerReport } from '../protocol/messages.ts';
 import type { RetryOptions } from '../retry.ts';
 import type { Doorbell } from '../signal.ts';
@@ -53,6 +53,8 @@ export class Attempt {
   readonly layout: Layout;
   readonly reports = new Map<number, WorkerReport>();
   readonly partitionStatuses = new Map<number, PartitionStatus>();
+  /** Those of the last checkpoint, which the workers' reports may lag behind. */
+  finalCounts: Counts | undefined;
   private readonly setup: AttemptSetup;
   private readonly committer: Committer;
   private readonly housekeeper: Housekeeper;
@@ -229,6 +231,7 @@ export class Attempt {
       ...contents,
     };
     await this.committer.commit(manifest);
+    if (pause || manifest.completed) this.finalCounts = manifest.counts;
     const sizeOf = (segments: { size: number }[]): number => segments.reduce((sum, segment) => sum + segment.size, 0);
     this.setup.onCommitted({
       id,

@@ -192,6 +192,8 @@ export class Coordinator implements JobControl {
     // Only what is read after the claim is sure to include all that an earlier attempt may publish.
     const recovery = await this.readRecovery(retry);
     signal.throwIfAborted();
+    // A later attempt that has committed removes the objects of earlier ones, so this one must not build on it.
+    if (recovery.lastAttempt > claim.attempt) throw new FencedError();
     for (const warning of recovery.warnings) this.warn(warning);
     const { current } = this;
     const job = { name, uid: uid ?? recovery.manifest?.job.uid ?? claim.uid };

@@ -30,14 +30,21 @@ export interface Recovery {
 
 /** `damaged` has what workers found wrong with state objects, by their key. */
 export async function gatherFacts(store: CheckpointStore, damaged: Map<string, string>): Promise<RecoveryFacts> {
+  const facts = await readFacts(store, damaged);
+  // What another coordinator prunes while it is being read looks like damage.
+  if (facts.skipped.length > 0 && ((await store.ids()).at(-1) ?? 0) !== facts.newestId) {
+    throw new WeirError('retry', 'another coordinator is writing checkpoints');
+  }
+  return facts;
+}
+
+async function readFacts(store: CheckpointStore, damaged: Map<string, string>): Promise<RecoveryFacts> {
   const hint = await store.hint();
   const ids = await store.ids();
   const facts: RecoveryFacts = { newestId: ids.at(-1) ?? 0, skipped: [], hint };
   if (hint && hint.id > facts.newestId) facts.skipped.push(`${manifestKey(hint.id)} is missing`);
   // A second checkpoint's objects can be written before the first commits, but not a third's.
   if (!hint && ids.length === 0 && (await store.writers()).some(({ checkpoint }) => checkpoint > 2)) {
-    // Unless a running coordinator has only just made them.
-    if ((await store.ids()).length > 0) throw new WeirError('retry', 'another coordinator is writing checkpoints');
     facts.skipped.push(`${MANIFESTS} is empty, but ${OBJECTS} has the state of later checkpoints`);
   }
   let oldestKept = 0;
@@ -74,7 +81,7 @@ export function decideRecovery(
     if (skipped.length === 0) return { nextCheckpoint, lastAttempt, published: true, dropped: [], warnings: [] };
     throw new WeirError(
       'needs-person',
-      `no checkpoint is intact (${skipped.join('; ')}). Put the objects back, or start the job afresh with an empty store`,
+      `no checkpoint is intact (${skipped.join('; ')}). Put the objects back, or start afresh: delete and create the job, or for weir run remove its checkpoints`,
     );
   }
   const key = manifestKey(manifest.id);

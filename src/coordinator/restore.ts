@@ -5,7 +5,7 @@ import { retrying } from '../retry.ts';
 import { CheckpointStore } from '../storage/checkpoints/checkpoint-store.ts';
 import { accessTo, accessWith, copyState, publishedCheckpoint, type Step } from '../storage/checkpoints/copy.ts';
 import type { Manifest } from '../storage/checkpoints/manifest.ts';
-import { segmentKey } from '../storage/checkpoints/paths.ts';
+import { SOURCE_RECORDS, segmentKey } from '../storage/checkpoints/paths.ts';
 import type { KeyStorage } from '../storage/encryption/key-storage.ts';
 import type { ObjectStore } from '../storage/object-store.ts';
 import { Committer, type CommitterSetup } from './committer.ts';
@@ -36,6 +36,12 @@ export async function restoreFromOrigin(setup: RestoreSetup, origin: Origin): Pr
     const source = await step(() => accessTo(origin.store, manifest, origin.keysOf));
     const keyAt = (index: number): string => segmentKey({ checkpoint: 1, attempt, worker: 0 }, index);
     copy = await copyState(manifest, source, accessWith(store.objects, setup.keeper?.keys), keyAt, step);
+    await step(async () => {
+      for (const { key } of await origin.store.list(SOURCE_RECORDS)) {
+        const record = await origin.store.get(key);
+        if (record) await store.objects.put(key, record);
+      }
+    });
   } catch (error) {
     // Not a DamagedError any more: there is nothing of this job's to fall back to.
     throw new WeirError(remedyOf(error), `spec.restoreFrom: ${from.path}: ${messageOf(error)}`);

@@ -29,7 +29,7 @@ export function progressOf(plan: Plan, attempt: Attempt | undefined): Progress {
     watermark: Math.min(...sources.map((source) => source.watermark)),
     laggard: laggardOf(sources.filter((_, index) => plan.sources[index].eventTime)),
     sources,
-    counts: sumCounts(counts),
+    counts: attempt?.finalCounts ?? sumCounts(counts),
     pinned: pinnedWorkers(attempt?.layout.partitions ?? []),
   };
 }

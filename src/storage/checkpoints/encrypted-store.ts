@@ -15,9 +15,12 @@ import {
 import type { JobKeys } from '../encryption/job-keys.ts';
 import type { ByteRange, ObjectInfo, ObjectStore } from '../object-store.ts';
 import { DamagedError, UnknownVersionError } from './faults.ts';
-import { writerOf } from './paths.ts';
+import { OBJECTS, SAVEPOINTS, writerOf } from './paths.ts';
 
-/** Encrypts what is written, and gives out only bytes that it has authenticated. */
+/** Only these are named by manifests, and so only their keys are kept. Other objects hold no rows. */
+const holdsRows = (key: string): boolean => key.startsWith(OBJECTS) || key.startsWith(SAVEPOINTS);
+
+/** Encrypts state and staged output, and gives out only what it has authenticated of them. */
 export class EncryptedStore implements ObjectStore {
   private readonly store: ObjectStore;
   private readonly keys: JobKeys;
@@ -36,9 +39,10 @@ export class EncryptedStore implements ObjectStore {
   }
 
   async get(key: string, range?: ByteRange): Promise<Uint8Array | undefined> {
-    if (this.isPlain(key)) return this.store.get(key, range);
+    if (!holdsRows(key)) return this.store.get(key, range);
     const sealed = await this.store.get(key, range && { start: 0, length: HEADER_BYTES });
     if (!sealed) return undefined;
+    if (this.mayBePlain(key) && !readHeader(sealed)) return range ? this.store.get(key, range) : sealed;
     const header = this.checkedHeader(key, sealed);
     const count = segmentCount(header.size);
     if (!range) return this.unseal(key, header, sealed.subarray(HEADER_BYTES), 0, count);
@@ -64,16 +68,17 @@ export class EncryptedStore implements ObjectStore {
     return (await this.store.list(prefix)).map((info) => this.describe(info));
   }
 
-  /** Written before encryption was turned on. */
-  private isPlain(key: string): boolean {
+  /** Only the object can say for sure: an encrypted attempt may commit after a later one has found nothing encrypted. */
+  private mayBePlain(key: string): boolean {
     return (writerOf(key)?.attempt ?? Number.POSITIVE_INFINITY) < this.keys.encryptedSince;
   }
 
   private describe({ key, size }: ObjectInfo): ObjectInfo {
-    return { key, size: this.isPlain(key) ? size : contentSize(size) };
+    return { key, size: holdsRows(key) && !this.mayBePlain(key) ? contentSize(size) : size };
   }
 
   private seal(key: string, data: Uint8Array): Uint8Array {
+    if (!holdsRows(key)) return data;
     const epoch = this.keys.activeEpoch;
     return seal(data, key, epoch, this.keys.get(epoch, key));
   }

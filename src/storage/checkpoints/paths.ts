@@ -4,6 +4,8 @@ export const MANIFESTS = 'manifests/';
 export const LATEST = `${MANIFESTS}latest.json`;
 export const ATTEMPTS = 'attempts/';
 export const OBJECTS = 'checkpoints/';
+/** What a source settles once for the whole job, such as where "latest" was. */
+export const SOURCE_RECORDS = 'sources/';
 export const SAVEPOINTS = 'savepoints/';
 
 export interface Writer {

@@ -21,7 +21,7 @@ export interface Keyring {
   version: number;
   /** The latest attempt that has taken the keys. An earlier one may no longer change them. */
   attempt: number;
-  /** Earlier attempts wrote their objects unencrypted. */
+  /** Earlier attempts may have written their objects unencrypted. */
   encryptedSince: number;
   /** Oldest first. The last one is active. */
   epochs: KeyEpoch[];

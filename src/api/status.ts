@@ -54,6 +54,7 @@ export const jobStatus = z.object({
   lateRows: z.number().optional().describe("The late rows of the job's whole life."),
   badRows: z.number().optional().describe("The bad rows of the job's whole life."),
   sources: z.array(source).optional().describe('The progress of each source.'),
+  checkpointPath: z.string().optional().describe("Where the checkpoints are, as another job's `restoreFrom.path`."),
   lastCheckpoint: z
     .object({
       id: z.int().describe('Its number.'),

@@ -1,3 +1,4 @@
+import { setFlagsFromString } from 'node:v8';
 import { systemClock } from '../clock.ts';
 import { WeirError } from '../errors.ts';
 import { jsonLogger } from '../log.ts';
@@ -11,6 +12,8 @@ export async function runOperator(): Promise<void> {
   const config = readConfig(WEIR_OPERATOR_CONFIG);
   if (!name || !address)
     throw new WeirError('needs-person', "WEIR_POD and WEIR_ADDRESS must give the pod's name and IP");
+  // Optimising the SQL parser's WebAssembly would take 500 MB for a moment, and planning is too rare to gain by it.
+  for (const flag of ['--no-wasm-tier-up', '--no-wasm-dynamic-tiering']) setFlagsFromString(flag);
   const log = await jsonLogger();
   // Every job's coordinator lives in this process, so a promise that one of them drops must not end it.
   process.on('unhandledRejection', (error) => log.error({ err: error }, 'a promise was rejected and not handled'));

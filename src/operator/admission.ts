@@ -32,7 +32,7 @@ export interface Admission {
 export async function admit(pass: Pass, upgrade: JobSpec['upgrade']): Promise<Admission> {
   const { job, session } = pass;
   await judgeTrial(pass, upgrade);
-  const current = await load(pass, session.revisions?.current);
+  const current = await loadRevision(pass, session.revisions?.current);
   const { generation } = job.metadata;
   if (session.refused && session.refused.generation === generation)
     return { revision: current, refusal: session.refused };
@@ -58,7 +58,10 @@ export async function admit(pass: Pass, upgrade: JobSpec['upgrade']): Promise<Ad
   return { revision: current, refusal: session.refused };
 }
 
-async function load({ client, job, session }: Pass, name: string | undefined): Promise<Revision | undefined> {
+export async function loadRevision(
+  { client, job, session }: Pass,
+  name: string | undefined,
+): Promise<Revision | undefined> {
   if (name === undefined || session.openRevisions.has(name)) return session.openRevisions.get(name ?? '');
   const found = await client.get<{ data: StoredRevision }>(CONTROLLER_REVISION, { ...job.metadata, name });
   const revision = found && (await openRevision(job.metadata, name, found.data));
@@ -71,11 +74,14 @@ async function provenRevision(pass: Pass, current: Revision | undefined): Promis
   const { run, revisions, written } = pass.session;
   if (run && run.revision === current?.name && (run.control.status().phase === 'Running' || run.hasCommitted))
     return current;
-  if (revisions?.fallback) return load(pass, revisions.fallback);
+  if (revisions?.fallback) return loadRevision(pass, revisions.fallback);
   return written?.status.lastCheckpoint ? current : undefined;
 }
 
 function stateLoss(previous: Revision, next: Revision, allowed: string[]): string | undefined {
+  if (previous.plan.checkpoints.spec.store !== next.plan.checkpoints.spec.store) {
+    return 'spec.checkpoints.store cannot change once it holds state. Undo the edit, and move with a new job and spec.restoreFrom';
+  }
   const names = unusableState(stateSignatures(previous.plan), next.plan).filter((name) => !allowed.includes(name));
   if (names.length === 0) return undefined;
   const losses = names.map((name) => describeUnusable(name, next.plan)).join('; ');
@@ -116,7 +122,7 @@ async function judgeTrial(pass: Pass, upgrade: JobSpec['upgrade']): Promise<void
   const { clock, session } = pass;
   const { revisions, run } = session;
   if (!revisions?.fallback || run?.revision !== revisions.current) return;
-  const trial = await load(pass, revisions.current);
+  const trial = await loadRevision(pass, revisions.current);
   const outcome = run.end?.outcome;
   if (!trial || run.hasCommitted || outcome?.kind === 'completed') {
     session.revisions = { current: revisions.current };

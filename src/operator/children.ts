@@ -25,6 +25,8 @@ const DIGEST_ANNOTATION = `${GROUP}/applied`;
 /** On a StatefulSet: how many ordinals have a volume that may hold rows. It is kept while the job is suspended. */
 const VOLUMES_ANNOTATION = `${GROUP}/volumes`;
 
+type Size = Pick<Placement, 'pods' | 'volumes'>;
+
 export const volumesHeld = (set: StatefulSet | undefined): number =>
   Number(set?.metadata.annotations?.[VOLUMES_ANNOTATION]) || 0;
 
@@ -61,7 +63,7 @@ function statefulSetDraft(
   { job, config }: Pass,
   revision: Revision,
   template: PodTemplate,
-  { pods, volumes }: Pick<Placement, 'pods' | 'volumes'>,
+  { pods, volumes }: Size,
   live?: StatefulSet,
 ): Draft {
   const { size, storageClassName } = config.workers.dataVolume;
@@ -118,7 +120,7 @@ export async function convergeStatefulSet(
   pass: Pass,
   revision: Revision,
   template: PodTemplate,
-  placement: Placement,
+  placement: Size,
   live: StatefulSet | undefined,
 ): Promise<StatefulSet | undefined> {
   if (live?.metadata.deletionTimestamp) return undefined;

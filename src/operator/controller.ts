@@ -1,5 +1,6 @@
 import { type Clock, every } from '../clock.ts';
 import { messageOf } from '../errors.ts';
+import type { LeaseManager } from '../lease/manager.ts';
 import type { Logger } from '../log.ts';
 import type { Connection } from '../protocol/transport.ts';
 import type { OperatorConfig } from './config.ts';
@@ -30,6 +31,7 @@ const TICK_MS = 2000;
 export interface ControllerOptions {
   client: KubeClient;
   config: OperatorConfig;
+  leases: LeaseManager;
   holdsLease(): boolean;
   onPass(session: Session, durationMs: number, succeeded: boolean): void;
   clock: Clock;
@@ -100,14 +102,13 @@ export class Controller {
   }
 
   accept(connection: Connection, identity: string): void {
-    const run = this.sessionOf(identity)?.run;
-    if (run) run.accept(connection);
+    const endpoint = this.sessionOf(identity)?.endpoint;
+    if (endpoint) endpoint.accept(connection);
     else connection.close();
   }
 
   private sessionOf(identity: string): Session | undefined {
-    for (const session of this.sessions.values())
-      if (session.run?.identity === identity && !session.run.end) return session;
+    for (const session of this.sessions.values()) if (session.endpoint?.identity === identity) return session;
     return undefined;
   }
 
@@ -141,7 +142,7 @@ export class Controller {
   }
 
   private async pass(key: string): Promise<void> {
-    const { client, clock, config, holdsLease, onPass } = this.options;
+    const { client, clock, config, leases, holdsLease, onPass } = this.options;
     const job = this.job(key);
     if (this.sessions.get(key)?.uid !== job?.metadata.uid) {
       // Its pods are being deleted, so there is no time for a last checkpoint.
@@ -159,7 +160,7 @@ export class Controller {
     let succeeded = false;
     try {
       await reconcile({
-        ...{ job, session, pods, client, config, clock, log: session.log },
+        ...{ job, session, pods, client, config, leases, clock, log: session.log },
         cached: (kind, name) => this.cached(kind, name),
         wake: () => this.wake(key),
         holdsLease,

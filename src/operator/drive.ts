@@ -61,7 +61,7 @@ export function drive(pass: Pass, wanted: Wanted): JobState {
 }
 
 function start(pass: Pass, { revision, identity, replicas, dropState }: Wanted): Run {
-  const { clock, log, wake, isEnding, holdsLease } = pass;
+  const { clock, log, leases, wake, isEnding, holdsLease } = pass;
   const { name, uid } = pass.job.metadata;
   if (isEnding()) throw new WeirError('retry', 'this operator no longer leads');
 
@@ -73,6 +73,7 @@ function start(pass: Pass, { revision, identity, replicas, dropState }: Wanted):
     replicas,
     ...storageOptions(pass, revision.plan),
     dropState,
+    leases,
     clock,
     log,
     onChange: wake,

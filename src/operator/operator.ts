@@ -57,16 +57,17 @@ export class Operator {
     await election.start(shutdown);
     this.isReady = true;
     for (let term = await election.win(shutdown); term; term = await election.win(shutdown))
-      await this.lead(term, shutdown);
+      await this.lead(term, leases, shutdown);
     listener.close();
   }
 
-  private async lead(term: Term, shutdown: AbortSignal): Promise<void> {
+  private async lead(term: Term, leases: LeaseManager, shutdown: AbortSignal): Promise<void> {
     const { client, clock, config, log } = this.options;
     log.info({}, 'this operator leads');
     const controller = new Controller({
       client,
       config,
+      leases,
       clock,
       log,
       holdsLease: term.isHeld,

@@ -76,7 +76,9 @@ function basePod(job: Metadata, needs: Needs, config: OperatorConfig): PodTempla
     volumeMounts: mounts.map(({ name, mountPath }) => ({ name, mountPath })),
     startupProbe: probe('/healthz', 1, 120),
     livenessProbe: probe('/healthz', 10, 3),
-    readinessProbe: probe('/readyz', 2, 3),
+    // The Service must not send rows to a worker that has joined but does not listen yet.
+    readinessProbe:
+      needs.ports.length > 0 ? { tcpSocket: { port: needs.ports[0] }, periodSeconds: 2 } : probe('/readyz', 2, 3),
     securityContext: { readOnlyRootFilesystem: true },
     terminationMessagePolicy: 'FallbackToLogsOnError',
   };

@@ -18,6 +18,7 @@ import { takeRequests, takeRestart } from './requests.ts';
 import type { Revision } from './revision.ts';
 import type { Pass, StatefulSet } from './session.ts';
 import { buildStatus, type Findings, withoutProgress } from './status.ts';
+import { checkpointPath } from './storage.ts';
 
 /** A status in which only the figures have moved is written no more often than this. */
 const PROGRESS_EVERY_MS = 5000;
@@ -73,6 +74,7 @@ async function takeSteps(pass: Pass, wanted: Controls, findings: Findings): Prom
   findings.refusal = refusal;
   findings.onTrial = session.revisions?.fallback !== undefined;
   if (!revision) return;
+  findings.checkpointPath = checkpointPath(job.metadata, revision.plan);
 
   const set = await findChild<StatefulSet>(pass, STATEFUL_SET, workersName(job.metadata));
   const pod = signPod(revision.stored.pod, job.metadata, await ensureToken(pass, pass.pods.some(lacksConfiguration)));

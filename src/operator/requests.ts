@@ -17,6 +17,18 @@ interface Request {
 }
 
 const REQUESTS: Record<string, Request> = {
+  savepoint: {
+    reason: 'SavepointTaken',
+    async perform(control, name, { session }) {
+      await control.savepoint(name);
+      return `start a job from it with restoreFrom: {path: ${session.written?.status.checkpointPath}, savepoint: ${name}}`;
+    },
+  },
+  'rotate-key': {
+    reason: 'KeyRotated',
+    perform: (control, value) =>
+      control.rotateKey(value).then(() => 'a new key is active, and state is being rewritten under it'),
+  },
   'idle-partition': {
     reason: 'PartitionIdle',
     revives: true,
@@ -74,6 +86,7 @@ export function takeRequests(pass: Pass, state: JobState): void {
   }
 }
 
+/** A request that is cut short by a stop stays unanswered, and the next coordinator is asked. */
 async function perform(pass: Pass, run: Run, name: string, value: string): Promise<void> {
   const { reason, perform } = REQUESTS[name];
   pass.session.requestsUnderWay.add(name);
@@ -81,10 +94,9 @@ async function perform(pass: Pass, run: Run, name: string, value: string): Promi
     const result = await Promise.race([perform(run.control, value, pass), run.ended]);
     const outcome = run.end?.outcome;
     if (result) answer(pass, name, value, reason, result);
-    // Otherwise it stays unanswered, and the next coordinator is asked.
     else if (outcome?.kind === 'failed') throw new Error(outcome.message);
   } catch (error) {
-    answer(pass, name, value, undefined, `${GROUP}/${name}: ${messageOf(error)}`);
+    if (!run.stopping) answer(pass, name, value, undefined, `${GROUP}/${name}: ${messageOf(error)}`);
   }
   pass.session.requestsUnderWay.delete(name);
   pass.wake();

@@ -1,6 +1,7 @@
 import type { V1Pod, V1StatefulSetSpec, V1StatefulSetStatus } from '@kubernetes/client-node';
 import type { RequestStatus, Revisions, StreamJobStatus } from '../api/status.ts';
 import type { Clock } from '../clock.ts';
+import type { LeaseManager } from '../lease/manager.ts';
 import type { Logger } from '../log.ts';
 import { Autoscaler } from './autoscaler.ts';
 import type { OperatorConfig } from './config.ts';
@@ -11,6 +12,8 @@ import type { Run } from './run.ts';
 
 export type Pod = KubeObject<unknown, V1Pod['status']>;
 export type StatefulSet = KubeObject<V1StatefulSetSpec, V1StatefulSetStatus>;
+
+export type Endpoint = Pick<Run, 'identity' | 'accept'>;
 
 export interface Problem {
   reason: string;
@@ -29,6 +32,10 @@ export class Session {
   completed?: string;
   token?: string;
   run?: Run;
+  /** While the job is being deleted: what its workers are connected to, the work in hand, and whether that is over. */
+  eraser?: Endpoint;
+  erasing?: Promise<void>;
+  erased = false;
   /** Coordinators in a row that ended by themselves, without a commit. */
   crashes = 0;
   /** The verdict on a generation, so that a refused spec is not planned again on every pass. */
@@ -51,6 +58,11 @@ export class Session {
     this.requests = status?.requests ?? [];
     if (status?.phase === 'Completed') this.completed = status.revisions?.current;
   }
+
+  /** What takes the connections of the job's workers now. */
+  get endpoint(): Endpoint | undefined {
+    return this.run && !this.run.end ? this.run : this.eraser;
+  }
 }
 
 /** What one pass over one job works with. */
@@ -65,6 +77,7 @@ export interface Pass {
   /** The term as leader is over or nearly so: nothing new may be started. */
   isEnding(): boolean;
   client: KubeClient;
+  leases: LeaseManager;
   config: OperatorConfig;
   clock: Clock;
   log: Logger;

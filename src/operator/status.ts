@@ -24,6 +24,7 @@ export interface Findings {
   state: JobState;
   /** The last figures of a coordinator, also of one that has ended. */
   figures?: JobStatus;
+  checkpointPath?: string;
   replicas: number;
   pods: number;
   refusal?: Problem;
@@ -154,6 +155,7 @@ export function buildStatus(findings: Findings, previous: StreamJobStatus | unde
   return {
     ...previous,
     ...(figures && progressOf(figures)),
+    checkpointPath: findings.checkpointPath ?? previous?.checkpointPath,
     observedGeneration,
     phase: phaseOf(state)[0],
     conditions,

@@ -8,7 +8,7 @@ import type { Plan } from '../plan/plan.ts';
 import { DirectoryStore } from '../storage/directory-store.ts';
 import type { KeyStorage } from '../storage/encryption/key-storage.ts';
 import { hasStatus } from './kube/client.ts';
-import { type KubeObject, SECRET } from './kube/objects.ts';
+import { type KubeObject, type Metadata, SECRET } from './kube/objects.ts';
 import { checkpointPrefix, keySecretName } from './names.ts';
 import { QuotaStore } from './quota-store.ts';
 import type { Pass } from './session.ts';
@@ -35,6 +35,11 @@ export function storageOptions(pass: Pass, plan: Plan): Pick<CoordinatorOptions,
       throw new ManifestError('spec.restoreFrom.path', 'must be a URL, or NAME/UID of a job in this namespace');
     },
   };
+}
+
+/** What another job of the namespace puts in `restoreFrom.path`. */
+export function checkpointPath(job: Metadata, { checkpoints: { spec } }: Plan): string {
+  return spec.store ? `${spec.store.replace(/\/$/, '')}/${checkpointPrefix(job)}` : `${job.name}/${job.uid}`;
 }
 
 /** It has no owner, since checkpoints outlive their job and are worthless without it. */

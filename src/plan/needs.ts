@@ -20,7 +20,7 @@ export interface Needs {
   durableVolume: boolean;
 }
 
-export function needsOf({ sources, sinks }: Plan): Needs {
+export function needsOf({ sources, sinks, checkpoints }: Plan): Needs {
   const localPaths = [sources, sinks].flatMap((nodes) =>
     nodes.flatMap(({ spec: { files }, path }) =>
       files && !isBucketPath(files.path)
@@ -29,6 +29,7 @@ export function needsOf({ sources, sinks }: Plan): Needs {
     ),
   );
   const connectors = [
+    checkpoints.spec,
     ...sources.flatMap(({ spec }) => [spec.files, spec.kafka, spec.kafka?.schemaRegistry, spec.http]),
     ...sinks.flatMap(({ spec }) => [spec.files, spec.kafka, spec.kafka?.schemaRegistry, spec.postgres]),
   ];

@@ -1260,6 +1260,9 @@ spec:
                       lag:
                         description: "What is left to read: records for Kafka, bytes for files."
                         type: number
+                checkpointPath:
+                  description: Where the checkpoints are, as another job's `restoreFrom.path`.
+                  type: string
                 lastCheckpoint:
                   description: The newest checkpoint.
                   type: object

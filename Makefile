@@ -48,7 +48,7 @@ image:
 	if $(CLUSTER) running; then $(CLUSTER) build $(IMAGE) .; else docker build --tag $(IMAGE) .; fi
 
 chart:
-	helm package charts/weir --destination dist
+	helm package charts/weir --destination out
 
 # Against the cluster that KUBECONFIG names, or else the testbed's. E2E picks files: make e2e E2E=rescale
 e2e: build
@@ -63,10 +63,10 @@ e2e-testbed:
 
 kind: build
 	kind get clusters | grep -qx weir || kind create cluster --name weir
-	kind get kubeconfig --name weir >dist/kind.kubeconfig
+	mkdir -p out && kind get kubeconfig --name weir >out/kind.kubeconfig
 	docker build --tag $(IMAGE) .
 	kind load docker-image --name weir $(IMAGE)
-	KUBECONFIG=$(CURDIR)/dist/kind.kubeconfig $(MAKE) e2e
+	KUBECONFIG=$(CURDIR)/out/kind.kubeconfig $(MAKE) e2e
 
 # ONLY names suites or jobs, and ROWS the size of the input. See docs/performance.md.
 bench: build

@@ -27,8 +27,11 @@ async function freePorts(offsets) {
   throw new Error('no free ports');
 }
 
-async function start(script, args, makeBucket) {
-  const child = spawn(join(import.meta.dirname, '../testbed', script), args, { stdio: ['ignore', 'ignore', 'pipe'] });
+async function start(script, args, makeBucket, env = process.env) {
+  const child = spawn(join(import.meta.dirname, '../testbed', script), args, {
+    env,
+    stdio: ['ignore', 'ignore', 'pipe'],
+  });
   const exited = once(child, 'exit');
   let log = '';
   child.stderr.on('data', (text) => {
@@ -51,24 +54,29 @@ async function start(script, args, makeBucket) {
 }
 
 /** Each gives `{ url, port, secret, secretFor(port), stop() }`. `secretFor` reaches the server through a proxy. */
-export async function startS3() {
+export async function startS3(address = '127.0.0.1') {
   const { CreateBucketCommand, DeleteObjectCommand, PutObjectCommand } = await import('@aws-sdk/client-s3');
   const { s3Client } = await import('../../src/storage/cloud/s3.ts');
   const port = await freePorts([0, 1, 2, 3, 10_000, 10_001, 10_002, 10_003]);
   const folder = mkdtempSync(join(tmpdir(), 'weir-s3-'));
   const secretFor = (through) => ({
-    AWS_ENDPOINT_URL: `http://127.0.0.1:${through}`,
+    AWS_ENDPOINT_URL: `http://${address}:${through}`,
     AWS_REGION: 'us-east-1',
     AWS_ACCESS_KEY_ID: 'weir',
     AWS_SECRET_ACCESS_KEY: 'weir-secret',
   });
   const client = s3Client(secretFor(port));
-  const kill = await start('s3', [folder, String(port)], async () => {
-    // The bucket may be there from a try in which the volumes were not yet ready.
-    await client.send(new CreateBucketCommand({ Bucket: BUCKET })).catch(() => {});
-    await client.send(new PutObjectCommand({ Bucket: BUCKET, Key: 'ready', Body: Buffer.alloc(4096) }));
-    await client.send(new DeleteObjectCommand({ Bucket: BUCKET, Key: 'ready' }));
-  });
+  const kill = await start(
+    's3',
+    [folder, String(port)],
+    async () => {
+      // The bucket may be there from a try in which the volumes were not yet ready.
+      await client.send(new CreateBucketCommand({ Bucket: BUCKET })).catch(() => {});
+      await client.send(new PutObjectCommand({ Bucket: BUCKET, Key: 'ready', Body: Buffer.alloc(4096) }));
+      await client.send(new DeleteObjectCommand({ Bucket: BUCKET, Key: 'ready' }));
+    },
+    { ...process.env, ADDRESS: address },
+  );
   const stop = async () => {
     await kill();
     rmSync(folder, { recursive: true });

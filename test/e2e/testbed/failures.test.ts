@@ -1,0 +1,91 @@
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { eventually, livesOf } from '../support/kubectl.ts';
+import { IMAGE, image, installOperator, operatorPods } from '../support/operator.ts';
+import { Readings } from '../support/readings.ts';
+import { mountClaim } from '../support/volume.ts';
+import { cutOff, restartApiServer, signal, tagImage } from './node.ts';
+
+const values = { workers: { replaceAfter: '15s' } };
+
+let readings: Readings;
+beforeAll(async () => {
+  await installOperator(values);
+  readings = await Readings.create('failures');
+});
+afterAll(() => readings?.delete());
+
+/** Harms worker 1 of two, and sees worker 0 commit alone before the other is back. */
+async function survives(name, harm, spec = {}) {
+  const job = await readings.start(name, { replicas: 2, ...spec });
+  await job.runsOn(2);
+  const [survivor, victim] = await job.pods();
+  const heal = await harm(victim);
+  const { lastCheckpoint } = await job.reaches({ phase: 'Running', activeReplicas: 1 });
+  await job.reaches({ activeReplicas: 1, lastCheckpoint: { id: expect.toSatisfy((id) => id > lastCheckpoint.id) } });
+  await eventually(async () => expect(await job.lives()).not.toMatchObject(livesOf([victim])));
+  if (typeof heal === 'function') await heal();
+  await job.runsOn(2);
+  expect(await job.lives()).toMatchObject(livesOf([survivor]));
+  return job;
+}
+
+describe.concurrent('survivors take over first, and a new pod later, from a worker that is', () => {
+  const spec = { podTemplate: { spec: { ...mountClaim().spec, terminationGracePeriodSeconds: 3 } } };
+
+  test('frozen', async () => {
+    await readings.finish(await survives('frozen', (pod) => signal(pod, 'SIGSTOP'), spec));
+  });
+
+  test('cut off', async () => {
+    const job = await survives('cut', cutOff, spec);
+    expect(await job.events('WorkerReplaced')).toEqual([expect.stringContaining('cut-worker-1')]);
+    await readings.finish(job);
+  });
+
+  test('killed for want of memory', async () => {
+    const job = await readings.start('hungry', {
+      replicas: 2,
+      podTemplate: mountClaim({ resources: { limits: { memory: '256Mi' } } }),
+    });
+    await job.runsOn(2);
+    // The score makes the kernel choose the worker, and not the process that eats the memory.
+    const eat = 'echo 1000 >/proc/1/oom_score_adj; node -e "for (const all = []; ; ) all.push(Buffer.alloc(1e7, 1))"';
+    await readings.namespace.kubectl('exec', job.pod(1), '--', 'sh', '-c', eat).catch(() => {});
+    await eventually(async () => {
+      const states = (await job.pods()).map(({ status }) => status.containerStatuses[0].lastState.terminated?.reason);
+      expect(states).toEqual([undefined, 'OOMKilled']);
+    });
+    await job.runsOn(2);
+    await readings.finish(job);
+  });
+});
+
+test('no worker restarts when the API server restarts, or the operator is killed or upgraded', async () => {
+  const job = await readings.start('steady');
+  await job.runsOn(1);
+  const [workers, operators] = [await job.lives(), livesOf(await operatorPods())];
+  await restartApiServer();
+  await eventually(() => job.scale(2));
+  await job.runsOn(2);
+  expect(livesOf(await operatorPods())).toEqual(operators);
+
+  await signal((await operatorPods())[0], 'SIGKILL');
+  await job.runsOn(2);
+
+  // New defaults for pods and a new name for the image, as a release would bring.
+  const upgraded = `${IMAGE}-next`;
+  await tagImage(IMAGE, upgraded);
+  await installOperator({
+    image: { ...image, tag: `${image.tag}-next` },
+    workers: { resources: { requests: { cpu: '50m' } } },
+  });
+  await job.runsOn(2);
+  expect(await job.lives()).toMatchObject(workers);
+  const images = async () => (await job.pods()).map(({ spec }) => spec.containers[0].image);
+  expect(await images()).toEqual([IMAGE, IMAGE]);
+
+  await job.edit({ onBadRow: 'skip' });
+  await job.runsOn(2);
+  expect(await images()).toEqual([upgraded, upgraded]);
+  await readings.finish(job);
+});

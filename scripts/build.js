@@ -1,10 +1,12 @@
 // Builds dist/: one bundle per entry point, with shared and lazily loaded code in chunks.
 import { chmodSync, rmSync } from 'node:fs';
 import { build } from 'esbuild';
+import { buildKafkaClient, useKafkaClient } from './build-kafka-client.js';
 import { buildWasm } from './build-wasm.js';
 
 rmSync('dist/chunks', { recursive: true, force: true });
 await buildWasm();
+await buildKafkaClient();
 await build({
   entryPoints: { weir: 'src/cli/main.ts', 'engine-thread': 'src/worker/engine-thread.ts' },
   outdir: 'dist',
@@ -12,6 +14,7 @@ await build({
   bundle: true,
   splitting: true,
   packages: 'external',
+  plugins: [useKafkaClient],
   platform: 'node',
   format: 'esm',
   target: 'node20.19',

@@ -19,7 +19,7 @@ function isFree(port) {
 }
 
 /** A port that is free together with those at the offsets, all below the range that the kernel hands out. */
-async function freePorts(offsets) {
+export async function freePorts(offsets) {
   for (let tries = 0; tries < 100; tries++) {
     const port = 12_000 + Math.floor(Math.random() * 8000);
     if ((await Promise.all(offsets.map((offset) => isFree(port + offset)))).every(Boolean)) return port;

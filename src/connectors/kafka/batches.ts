@@ -1,6 +1,5 @@
 import { gunzipSync } from 'node:zlib';
 import { crc32c } from '@node-rs/crc32';
-import { compressionsAlgorithms } from '@platformatic/kafka';
 import { messageOf, WeirError } from '../../errors.ts';
 import { compress } from '../../formats/compression.ts';
 import {
@@ -14,6 +13,7 @@ import {
 } from '../../formats/kafka/records.ts';
 import { MAX_BLOCK_BYTES } from '../../formats/limits.ts';
 import { zstdDecompress } from '../../formats/zstd.ts';
+import { compressionsAlgorithms } from './client.ts';
 import type { Fetched } from './requests.ts';
 
 /** By the number that a batch's attributes give them. */

@@ -1,3 +1,8 @@
+import type { KafkaConnectionSpec } from '../../api/kafka.ts';
+import { sleep } from '../../clock.ts';
+import { WeirError } from '../../errors.ts';
+import type { ConnectorContext } from '../connector.ts';
+import { readCredentials } from '../secrets.ts';
 import {
   type API,
   Connection,
@@ -5,20 +10,8 @@ import {
   findCoordinatorV2,
   listOffsetsV5,
   metadataV8,
-} from '@platformatic/kafka';
-import type { KafkaConnectionSpec } from '../../api/kafka.ts';
-import { sleep } from '../../clock.ts';
-import { WeirError } from '../../errors.ts';
-import type { ConnectorContext } from '../connector.ts';
-import { readCredentials } from '../secrets.ts';
+} from './client.ts';
 import { errorIds, explain, isRetriable } from './errors.ts';
-
-// The client library calls this, and Node 20 lacks it.
-(Promise as { withResolvers?: unknown }).withResolvers ??= () => {
-  const parts: Record<string, unknown> = {};
-  parts.promise = new Promise((resolve, reject) => Object.assign(parts, { resolve, reject }));
-  return parts;
-};
 
 /** A host and a port, with a colon between them. */
 export type Address = string;

@@ -1,8 +1,8 @@
-import { ProtocolError } from '@platformatic/kafka';
 import { sleep } from '../../clock.ts';
 import type { WeirError } from '../../errors.ts';
 import type { ConnectorContext } from '../connector.ts';
 import { committedBatches, type RawBatch, splitBatches } from './batches.ts';
+import { ProtocolError } from './client.ts';
 import { type Address, type Cluster, READ_COMMITTED } from './cluster.ts';
 import { explain, isRetriable } from './errors.ts';
 import { type Fetched, fetchApi } from './requests.ts';

@@ -1,8 +1,8 @@
-import { ConfigResourceTypes, createTopicsV4, describeConfigsV2, ProtocolError } from '@platformatic/kafka';
 import { WeirError } from '../../errors.ts';
 import { CONTROL, RecordIndex } from '../../formats/kafka/records.ts';
 import type { Marker } from '../staging.ts';
 import { decompressed, outcomeOf, producerOf, splitBatches } from './batches.ts';
+import { ConfigResourceTypes, createTopicsV4, describeConfigsV2, ProtocolError } from './client.ts';
 import { type Cluster, EARLIEST, LATEST, READ_UNCOMMITTED } from './cluster.ts';
 import { errorIds } from './errors.ts';
 import { fetchApi } from './requests.ts';

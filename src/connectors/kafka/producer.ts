@@ -1,6 +1,6 @@
-import { addPartitionsToTxnV1, endTxnV1, initProducerIdV1 } from '@platformatic/kafka';
 import { BATCH } from '../../formats/kafka/records.ts';
 import { type Codec, type Producer, sealBatch } from './batches.ts';
+import { addPartitionsToTxnV1, endTxnV1, initProducerIdV1 } from './client.ts';
 import type { Address, Cluster } from './cluster.ts';
 import { produceApi } from './requests.ts';
 

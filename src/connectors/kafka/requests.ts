@@ -1,4 +1,4 @@
-import { createAPI, produceV7, type Reader, Writer } from '@platformatic/kafka';
+import { createAPI, produceV7, type Reader, Writer } from './client.ts';
 
 // Fetch and Produce with their record batches as bytes. The library's own make an object of every record.
 

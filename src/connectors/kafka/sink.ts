@@ -1,5 +1,6 @@
 import { durationMs } from '../../api/duration.ts';
 import type { KafkaSinkSpec } from '../../api/kafka.ts';
+import { sleep } from '../../clock.ts';
 import { BatchBuilder } from '../../formats/kafka/batch-builder.ts';
 import { MESSAGE_HEAD_BYTES } from '../../formats/kafka/encoder.ts';
 import { ABSENT } from '../../formats/kafka/records.ts';
@@ -16,7 +17,8 @@ import { SchemaRegistry, WIRE_PREFIX_BYTES } from './schema-registry.ts';
 
 /** Half of what a topic takes by default. For a topic that takes less, it is lowered until it fits. */
 const BATCH_BYTES = 512 * 1024;
-const MOST_LOST_TRANSACTIONS = 3;
+const MOST_LOST_TRANSACTIONS = 5;
+const LOST_PAUSE_MS = 250;
 
 /** Stages messages in the checkpoint store, and publishes each checkpoint's in one transaction with its marker. */
 export class KafkaSink implements Sink {
@@ -61,8 +63,13 @@ export class KafkaSink implements Sink {
         await this.session?.producer.abort().catch(() => {});
         this.session = undefined;
         const ids = errorIds(error);
-        if (ids.includes('MESSAGE_TOO_LARGE') && this.largestBatchRows > 1) this.batchBytes /= 4;
-        else if (!ids.some((id) => TRANSACTION_LOST.includes(id)) || ++lost > MOST_LOST_TRANSACTIONS) throw error;
+        if (ids.includes('MESSAGE_TOO_LARGE') && this.largestBatchRows > 1) {
+          this.batchBytes /= 4;
+          continue;
+        }
+        if (!ids.some((id) => TRANSACTION_LOST.includes(id)) || ++lost > MOST_LOST_TRANSACTIONS) throw error;
+        // Two workers that publish at once fence each other, until one gives the other time to finish.
+        await sleep(this.context.clock, Math.random() * LOST_PAUSE_MS * 2 ** lost, this.cluster.closed);
       }
     }
   }

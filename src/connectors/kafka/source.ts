@@ -1,8 +1,8 @@
-import { offsetCommitV7 } from '@platformatic/kafka';
 import type { KafkaSourceSpec } from '../../api/kafka.ts';
 import { WeirError } from '../../errors.ts';
 import type { SourcePlan } from '../../plan/plan.ts';
 import type { ConnectorContext, PartitionInfo, Source } from '../connector.ts';
+import { offsetCommitV7 } from './client.ts';
 import { Cluster, EARLIEST, LATEST } from './cluster.ts';
 import { explain, isRetriable } from './errors.ts';
 import { Fetcher } from './fetcher.ts';

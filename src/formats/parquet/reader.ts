@@ -11,11 +11,11 @@ const MOST_FOOTER_BYTES = 256 * 1024 * 1024;
 /** What a decoded value takes in memory, beyond its size in the file. */
 const BYTES_PER_VALUE = 24;
 
-/** A block is a row group, known by its index. Only the columns that `fields` name are read. */
+/** A block is a row group, known by its index. Given `fields`, only their columns are read. */
 export async function openParquetFile(
   read: ReadRange,
   size: number,
-  fields: readonly SourceField[],
+  fields?: readonly SourceField[],
 ): Promise<BlockFile> {
   const footer = await readFooter(read, size);
   const metadata = parquetMetadata(arrayBufferOf(footer), { geoparquet: false });
@@ -23,7 +23,7 @@ export async function openParquetFile(
   const names = available.map(({ element }) => element.name);
   // For a column that the file lacks, the nearest one is read, so that the decoder's warning can name it.
   const wanted = new Set(
-    fields.map(({ path: [name] }) => (names.includes(name) ? name : (nearest(name, names) ?? names[0]))),
+    fields?.map(({ path: [name] }) => (names.includes(name) ? name : (nearest(name, names) ?? names[0]))) ?? names,
   );
   const columns = available
     .filter(({ element }) => wanted.has(element.name))

@@ -24,6 +24,14 @@ export async function runCommand(argv: string[]): Promise<number> {
     .action(async (path, options) => (await import('./run.ts')).runJob(path, options));
 
   program
+    .command('init')
+    .description('Write a manifest for a data file, with its columns and event time guessed from a sample.')
+    .argument('<file>', 'JSON, CSV, Parquet or Avro; also a folder or a glob')
+    .option('-o, --output <job.yaml>', 'a new file to write to, instead of standard output')
+    .option('--encoding <name>', 'the code page of a text file that is not Unicode, such as windows-1252')
+    .action(async (path, options) => (await import('./init.ts')).initJob(path, options));
+
+  program
     .command('validate')
     .description("Check a manifest, and print its plan with each stream's columns.")
     .argument('<job.yaml>')

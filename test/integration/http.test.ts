@@ -18,7 +18,9 @@ test('every acknowledged row is counted once, through kills, a scale-down and a 
   );
   const [acknowledged, refused, served] = [[], new Set(), [0, 0, 0]];
   let [next, sending] = [0, true];
-  onTestFinished(() => void (sending = false));
+  onTestFinished(() => {
+    sending = false;
+  });
   const senders = served.map(async (_, worker) => {
     for (; sending; await sleep(10)) {
       const numbers = [next++, next++];

@@ -1,4 +1,5 @@
 // What `kubectl apply` itself rejects, beyond types. The planner checks the same and more, with the same messages.
+import { CODE_ORIGINS } from '../../src/api/code.ts';
 import type { Schema } from './json-schema.ts';
 
 interface Rule {
@@ -46,6 +47,8 @@ export const RULES: Record<string, (schema: Schema) => Rule[]> = {
   'spec.sources[]': (schema) => [exactlyOne(among(schema, ['files', 'kafka', 'http', 'generator']))],
   'spec.sinks[]': (schema) => [exactlyOne(among(schema, ['files', 'kafka', 'postgres', 'stdout']))],
   'spec.steps[]': (schema) => [exactlyOne(except(schema, ['name', 'from']))],
+  'spec.steps[].code': () => [exactlyOne([...CODE_ORIGINS])],
+  'spec.functions[]': () => [exactlyOne([...CODE_ORIGINS])],
   'spec.steps[].window': (schema) => [
     exactlyOne(except(schema, ['groupBy', 'aggregate', 'allowedLateness', 'emit', 'timeZone'])),
   ],

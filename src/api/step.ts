@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { code } from './code.ts';
 import { columnName, duration, expression, nodeName, streamName } from './common.ts';
 import { window } from './window.ts';
 
@@ -32,6 +33,7 @@ export const stepKinds = {
   top: top.optional().describe('Keeps the first rows of each window, with their `rank`.'),
   join: join.optional().describe('Joins two windowed streams.'),
   dedupe: dedupe.optional().describe('Drops repeated rows.'),
+  code: code.optional().describe('Runs your own TypeScript on each row.'),
 };
 
 export const step = z.strictObject({

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { checkpoints, restoreFrom } from './checkpoints.ts';
 import { autoscale, podTemplate, upgrade } from './cluster.ts';
+import { userFunction } from './code.ts';
 import { sink } from './sink.ts';
 import { source } from './source.ts';
 import { step } from './step.ts';
@@ -20,6 +21,7 @@ export const jobSpec = z.strictObject({
   sources: z.array(source).min(1).max(100).describe('Where rows come from.'),
   steps: z.array(step).max(200).default([]).describe('What is done to them.'),
   sinks: z.array(sink).min(1).max(100).describe('Where results go.'),
+  functions: z.array(userFunction).max(100).optional().describe('Your own functions and aggregates, for expressions.'),
   onBadRow: z
     .enum(['fail', 'skip'])
     .default('fail')

@@ -18,6 +18,7 @@ export interface LocalWorkersSetup {
   /** Each worker keeps a folder in here. */
   dataDirectory: string;
   secretsDirectory: string | undefined;
+  configMapsDirectory: string;
   /** Workers keep exiting before they have connected. */
   onHopeless(message: string): void;
 }
@@ -78,6 +79,7 @@ export class LocalWorkers {
         WEIR_ADDRESS: '127.0.0.1',
         WEIR_DATA: join(dataDirectory, String(ordinal)),
         WEIR_SECRETS: secretsDirectory,
+        WEIR_CONFIG_MAPS: this.setup.configMapsDirectory,
       },
     });
     this.children.set(ordinal, { process: child, seenAt: performance.now() });

@@ -2,30 +2,64 @@ import { isUtf8 } from 'node:buffer';
 import { readFile, stat } from 'node:fs/promises';
 import { dirname, resolve } from 'node:path';
 import { LineCounter, parseAllDocuments } from 'yaml';
+import { CONFIG_MAP_KEY } from '../api/code.ts';
 import { parseStreamJob } from '../api/parse.ts';
 import type { StreamJob } from '../api/stream-job.ts';
 import { codeOf, ManifestError, messageOf } from '../errors.ts';
 import { detectEncoding, transcoder } from '../formats/encoding.ts';
 import { planJob } from '../plan/job.ts';
 import type { Plan } from '../plan/plan.ts';
+import type { ConfigMaps } from './config-maps.ts';
 
 /** The API server takes no larger object. */
 const LARGEST_BYTES = 1.5 * 2 ** 20;
+
+interface Document {
+  kind?: unknown;
+  metadata?: { name?: unknown };
+  data?: Record<string, string>;
+}
 
 export interface LocalJob {
   job: StreamJob;
   plan: Plan;
   /** Where its relative paths start. */
   directory: string;
+  /** Those in the same file. */
+  configMaps: ConfigMaps;
 }
 
 export async function loadJob(path: string): Promise<LocalJob> {
-  const job = await readManifest(path);
-  return { job, plan: await planJob(job), directory: dirname(resolve(path)) };
+  const objects = await readObjects(path);
+  const job = jobAmong(objects, path);
+  return { job, plan: await planJob(job), directory: dirname(resolve(path)), configMaps: configMapsAmong(objects) };
+}
+
+export async function readManifest(path: string): Promise<StreamJob> {
+  return jobAmong(await readObjects(path), path);
+}
+
+function jobAmong(objects: Document[], path: string): StreamJob {
+  const jobs = objects.length === 1 ? objects : objects.filter((object) => object.kind === 'StreamJob');
+  if (jobs.length !== 1) throw new ManifestError(path, `holds ${jobs.length} StreamJobs; it must hold exactly one`);
+  return parseStreamJob(jobs[0]);
+}
+
+function configMapsAmong(objects: Document[]): ConfigMaps {
+  const configMaps: ConfigMaps = new Map();
+  for (const { metadata, data = {} } of objects.filter(({ kind }) => kind === 'ConfigMap')) {
+    for (const [key, value] of Object.entries(data)) {
+      const place = `the ConfigMap ${metadata?.name}, key ${JSON.stringify(key)}`;
+      if (!CONFIG_MAP_KEY.test(key)) throw new ManifestError(place, 'may hold only letters, digits, "-", "_" and "."');
+      if (typeof value !== 'string') throw new ManifestError(place, 'must be text (put it in quotes)');
+    }
+    configMaps.set(String(metadata?.name), data);
+  }
+  return configMaps;
 }
 
 /** The file may hold other objects too, as one written for `kubectl apply` often does. */
-export async function readManifest(path: string): Promise<StreamJob> {
+async function readObjects(path: string): Promise<Document[]> {
   const lineCounter = new LineCounter();
   // The same dialect as kubectl's, in which a date is text.
   const documents = parseAllDocuments(await readText(path), {
@@ -46,15 +80,12 @@ export async function readManifest(path: string): Promise<StreamJob> {
         `not valid YAML: ${error.message}`,
       );
     try {
-      return withoutNulls(document.toJS()) as { kind?: unknown } | null;
+      return withoutNulls(document.toJS()) as Document | null;
     } catch (cause) {
       throw new ManifestError(path, `not valid YAML: ${messageOf(cause)}`);
     }
   });
-  const present = objects.filter((object) => object !== null);
-  const jobs = present.length === 1 ? present : present.filter((object) => object.kind === 'StreamJob');
-  if (jobs.length !== 1) throw new ManifestError(path, `holds ${jobs.length} StreamJobs; it must hold exactly one`);
-  return parseStreamJob(jobs[0]);
+  return objects.filter((object) => object !== null);
 }
 
 async function readText(path: string): Promise<string> {

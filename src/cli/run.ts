@@ -7,9 +7,11 @@ import { Coordinator } from '../coordinator/coordinator.ts';
 import type { Outcome } from '../coordinator/job.ts';
 import { ManifestError, messageOf, WeirError } from '../errors.ts';
 import { type Logger, textLogger } from '../log.ts';
+import { needsOf } from '../plan/needs.ts';
 import { tlsNetwork } from '../protocol/tls-network.ts';
 import { DirectoryStore } from '../storage/directory-store.ts';
 import { keyFileOf } from '../storage/encryption/key-file.ts';
+import { mountConfigMaps } from './config-maps.ts';
 import { localStorageOf } from './local-storage.ts';
 import { LocalWorkers } from './local-workers.ts';
 import { loadJob, readManifest } from './manifest-file.ts';
@@ -29,7 +31,7 @@ const wantedReplicas = ({ spec }: StreamJob): number => (spec.suspend ? 0 : spec
 
 /** `weir run`: the coordinator in this process, and the workers as its children. */
 export async function runJob(path: string, options: RunOptions): Promise<void> {
-  const { job, plan, directory } = await loadJob(path);
+  const { job, plan, directory, configMaps } = await loadJob(path);
   const { name } = job.metadata;
   const progress = new Progress(plan);
   const log = textLogger((line) => progress.say(line));
@@ -39,6 +41,8 @@ export async function runJob(path: string, options: RunOptions): Promise<void> {
   if (replicas === 0) return progress.say(`${name} is suspended, so there is nothing to run`);
 
   const { state, storage, location } = localStorageOf(job, path, options.state);
+  const configMapsDirectory = join(state, 'config-maps');
+  await mountConfigMaps(configMapsDirectory, needsOf(plan).configMaps, configMaps);
   const coordinator = new Coordinator({
     name,
     newUid: randomUUID,
@@ -61,6 +65,7 @@ export async function runJob(path: string, options: RunOptions): Promise<void> {
     baseDirectory: directory,
     dataDirectory: join(state, 'workers'),
     secretsDirectory: options.secrets && resolve(options.secrets),
+    configMapsDirectory,
     onHopeless(message) {
       hopeless = message;
       coordinator.abort();

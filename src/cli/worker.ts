@@ -7,7 +7,7 @@ import { tlsNetwork } from '../protocol/tls-network.ts';
 import { openJobStore } from '../worker/job-store.ts';
 import { ThreadLink } from '../worker/thread-link.ts';
 import { Worker } from '../worker/worker.ts';
-import { readSecret } from './secrets.ts';
+import { readMounted, readSecret } from './secrets.ts';
 
 /** `weir worker`, in a pod or as a child of `weir run`. The environment configures it. */
 export async function runWorker(): Promise<void> {
@@ -38,6 +38,7 @@ export async function runWorker(): Promise<void> {
     baseDirectory: process.cwd(),
     dataDirectory: resolve(required('WEIR_DATA')),
     secret,
+    configMap: (name) => readMounted(process.env.WEIR_CONFIG_MAPS, name),
     inPod: !isChild,
     clock: systemClock,
     log,

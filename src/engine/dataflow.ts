@@ -1,9 +1,13 @@
 import type { Plan, SinkPlan, SourcePlan, StepPlan } from '../plan/plan.ts';
 import { type NodeCounts, noCounts, type Partition, type Share } from '../plan/progress.ts';
-import { inputsOf, isKeyed, lateName, rejectedName, sinkKey } from '../plan/streams.ts';
+import { inputsOf, isKeyed, lateName, rejectedName, sinkKey, sourcesOf } from '../plan/streams.ts';
 import { NO_TIME } from '../time.ts';
 import { BadRows, rowAsJson } from './bad-rows.ts';
 import { isRetraction } from './batch.ts';
+import { linkFunctions } from './code/functions.ts';
+import { keyedCodeStep } from './code/keyed.ts';
+import { statelessCodeStep } from './code/stateless.ts';
+import type { UserCode } from './code/user-code.ts';
 import type { Decoder, Encoder } from './codec.ts';
 import { SourceFeed } from './sources/source-feed.ts';
 import { Stage } from './stage.ts';
@@ -25,6 +29,7 @@ export interface DataflowSetup {
   /** In the order of the plan's sources and sinks. */
   decoders: Decoder[];
   encoders: Encoder[];
+  code: UserCode;
   now(): number;
   sendRecords(worker: number, stage: number, side: number, bytes: Uint8Array): void;
   output(sink: number, bytes: Uint8Array): void;
@@ -45,7 +50,7 @@ export class Dataflow {
     this.setup = setup;
     for (const partition of setup.share.partitions) this.partitions.set(partition.id, partition);
     this.feeds = setup.plan.sources.map((source, index) => this.addSource(source, setup.decoders[index]));
-    for (const step of setup.plan.steps) this.addStep(step);
+    for (const step of setup.plan.steps) this.addStep(linkFunctions(step, setup.plan.functions ?? [], setup.code));
     for (const [index, sink] of setup.plan.sinks.entries()) this.addSink(sink, index);
   }
 
@@ -104,10 +109,14 @@ export class Dataflow {
 
   private contextOf(step: StepPlan, late: Outlet, badRows: BadRows): StepContext {
     const partitionName = (id: number): string => this.partitions.get(id)?.name as string;
+    const sources = sourcesOf(this.setup.plan, step);
+    const feeds = this.feeds.filter((feed) => sources.includes(feed.plan.name));
     return {
       virtualNodes: this.setup.plan.virtualNodes,
       now: this.setup.now,
       partitionName,
+      code: this.setup.code,
+      endOfInput: () => Math.max(...feeds.map((feed) => feed.watermark.lastTime)),
       late: (batch) => late.push(batch),
       reject(batch, failures, fields = step.input.fields) {
         const { partition, offset, changes, watermark } = batch;
@@ -173,6 +182,8 @@ function keyedStep(step: StepPlan, context: StepContext): KeyedStep {
       return joinStep(step, context);
     case 'dedupe':
       return dedupeStep(step, context);
+    case 'code':
+      return keyedCodeStep(step, context);
     default:
       throw new Error(`a ${step.kind} step has no state`);
   }
@@ -188,6 +199,7 @@ function statelessStep(step: StepPlan, context: StepContext, output: Outlet, rej
   };
   if (step.kind === 'window' && 'periodMs' in step.shape)
     return new RowWindows(new ResultRows(step, context), step.shape, outputs);
+  if (step.kind === 'code') return statelessCodeStep(step, context, outputs);
   if (step.kind !== 'filter' && step.kind !== 'select') throw new Error(`a ${step.kind} step has state`);
   const transform = step.kind === 'filter' ? filterStep(step, context) : selectStep(step.columns, context);
   return { push: (batch) => output.push(transform(batch)), advance: outputs.advance };

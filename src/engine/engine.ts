@@ -119,8 +119,9 @@ export class Engine {
     } else if (message.type === 'records') {
       stages[message.stage].receive(payload, message.side);
     } else if (message.type === 'progress') {
-      for (const [index, stage] of stages.entries()) stage.receiveWatermark(worker, message.watermarks[index]);
+      // First, since a stage that the watermark ends may ask where its sources ended.
       for (const [index, feed] of feeds.entries()) feed.watermark.summaries.set(worker, message.sources[index]);
+      for (const [index, stage] of stages.entries()) stage.receiveWatermark(worker, message.watermarks[index]);
       if (this.running) this.advanceSources();
     } else if (message.type === 'partitions') {
       for (const partition of message.partitions) partitions.set(partition.id, partition);

@@ -17,6 +17,7 @@ const NODE_USER = 1000;
 const WORKING_DIRECTORY = '/data';
 const DATA_PATH = '/var/lib/weir';
 const SECRETS_PATH = '/etc/weir/secrets';
+const CONFIG_MAPS_PATH = '/etc/weir/config-maps';
 const MERGED_BY_NAME = ['containers', 'initContainers', 'volumes', 'env'];
 /** Each pod gets one of these to itself. */
 const UNSHARED_VOLUMES = ['emptyDir', 'ephemeral', 'downwardAPI'];
@@ -54,6 +55,11 @@ function basePod(job: Metadata, needs: Needs, config: OperatorConfig): PodTempla
       mountPath: `${SECRETS_PATH}/${secretName}`,
       source: { secret: { secretName, defaultMode: 0o440 } },
     })),
+    ...needs.configMaps.map((name, index) => ({
+      name: `weir-config-map-${index}`,
+      mountPath: `${CONFIG_MAPS_PATH}/${name}`,
+      source: { configMap: { name } },
+    })),
   ];
   const worker: V1Container = {
     name: WORKER,
@@ -66,6 +72,7 @@ function basePod(job: Metadata, needs: Needs, config: OperatorConfig): PodTempla
       { name: 'WEIR_ADDRESS', valueFrom: { fieldRef: { fieldPath: 'status.podIP' } } },
       { name: 'WEIR_DATA', value: DATA_PATH },
       { name: 'WEIR_SECRETS', value: SECRETS_PATH },
+      ...(needs.configMaps.length > 0 ? [{ name: 'WEIR_CONFIG_MAPS', value: CONFIG_MAPS_PATH }] : []),
       { name: 'WEIR_LEASE_POLICIES', value: JSON.stringify({ shard: config.leases.shard }) },
       { name: 'WEIR_METRICS_PORT', value: `${PORTS.metrics}` },
     ],

@@ -53,6 +53,8 @@ function stateOf(step: StepPlan): unknown {
       return [step.kind, step.using, rows];
     case 'dedupe':
       return [step.kind, step.by, rows];
+    case 'code':
+      return [step.kind, step.keyBy, rows];
     default:
       return step.kind;
   }

@@ -30,6 +30,8 @@ export function describeSource({ spec, eventTime, fields, bounded }: SourcePlan)
 }
 
 export function describeStep(step: StepPlan): string {
+  if (step.kind === 'code' && step.keyBy)
+    return `code by ${step.keyBy.map((index) => step.input.fields[index].name).join(', ') || 'one key'}`;
   if (step.kind === 'top') return `top ${step.limit}`;
   return step.kind === 'window' ? describeShape(step.shape) : step.kind;
 }

@@ -3,7 +3,7 @@ import type { SinkSpec } from '../api/sink.ts';
 import { type StepSpec, stepKinds } from '../api/step.ts';
 import { ManifestError } from '../errors.ts';
 import { suggest } from '../suggest.ts';
-import type { SourcePlan, StepPlan, Stream } from './plan.ts';
+import type { FunctionPlan, SourcePlan, StepPlan, Stream } from './plan.ts';
 import { planStep } from './step.ts';
 import { checkOutputNames, hasLateRows, REJECTED_FIELDS } from './streams.ts';
 
@@ -23,9 +23,11 @@ export class Graph {
   /** What a sink reads by default. */
   readonly lastStream: string;
   private readonly sources: SourcePlan[];
+  private readonly functions: FunctionPlan[] | undefined;
   private readonly declared = new Map<string, DeclaredStep>();
 
-  constructor(sources: SourcePlan[], steps: StepSpec[], sinks: SinkSpec[]) {
+  constructor(sources: SourcePlan[], steps: StepSpec[], sinks: SinkSpec[], functions?: FunctionPlan[]) {
+    this.functions = functions;
     this.sources = sources;
     const taken = uniqueNames({ sources, steps, sinks });
     let previous = sources[0].name;
@@ -65,7 +67,12 @@ export class Graph {
       throw new ManifestError(readerPath, `"${name}" would read its own output; steps cannot form a loop`);
     step.planning = true;
     const input = this.stream(step.from, `${step.path}.from`);
-    step.plan = planStep(step.spec, { name, path: step.path, input }, (other, path) => this.stream(other, path));
+    step.plan = planStep(
+      step.spec,
+      { name, path: step.path, input },
+      (other, path) => this.stream(other, path),
+      this.functions,
+    );
     checkOutputNames(step.plan.output, step.path);
     this.steps.push(step.plan);
     return step.plan;

@@ -1,6 +1,7 @@
 import type { StreamJob } from '../api/stream-job.ts';
 import { ManifestError } from '../errors.ts';
 import { planCheckpoints } from './checkpoints.ts';
+import { planFunctions } from './code.ts';
 import { Graph } from './graph.ts';
 import type { Plan } from './plan.ts';
 import { planSink } from './sink.ts';
@@ -15,7 +16,8 @@ export async function planJob({ spec }: StreamJob): Promise<Plan> {
   if (spec.steps.length > 0) await loadSqlParser();
   const sources = spec.sources.map((source, index) => planSource(source, `spec.sources[${index}]`));
   checkPorts(sources);
-  const graph = new Graph(sources, spec.steps, spec.sinks);
+  const functions = spec.functions && planFunctions(spec.functions);
+  const graph = new Graph(sources, spec.steps, spec.sinks, functions);
   const sinks = spec.sinks.map((sink, index) => {
     const path = `spec.sinks[${index}]`;
     return planSink(sink, graph.stream(sink.from ?? graph.lastStream, `${path}.from`), path);
@@ -26,6 +28,7 @@ export async function planJob({ spec }: StreamJob): Promise<Plan> {
     sources,
     steps: graph.steps,
     sinks,
+    functions,
     checkpoints: planCheckpoints(spec.checkpoints, spec.restoreFrom),
   };
 }

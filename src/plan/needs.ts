@@ -1,5 +1,5 @@
 import { isBucketPath } from './connector-checks.ts';
-import type { Plan } from './plan.ts';
+import type { CodeModule, Plan } from './plan.ts';
 
 export interface LocalPath {
   path: string;
@@ -12,6 +12,8 @@ export interface LocalPath {
 export interface Needs {
   /** The names of the Secrets that they read. */
   secrets: string[];
+  /** The names of the ConfigMaps that hold code. */
+  configMaps: string[];
   /** The ports on which they take rows. */
   ports: number[];
   /** Paths that must mean the same files on every worker. */
@@ -20,7 +22,13 @@ export interface Needs {
   durableVolume: boolean;
 }
 
-export function needsOf({ sources, sinks, checkpoints }: Plan): Needs {
+/** All of the user's code. */
+export function modulesOf({ steps, functions = [] }: Plan): CodeModule[] {
+  return [...steps.filter((step) => step.kind === 'code'), ...functions].map((each) => each.module);
+}
+
+export function needsOf(plan: Plan): Needs {
+  const { sources, sinks, checkpoints } = plan;
   const localPaths = [sources, sinks].flatMap((nodes) =>
     nodes.flatMap(({ spec: { files }, path }) =>
       files && !isBucketPath(files.path)
@@ -35,5 +43,10 @@ export function needsOf({ sources, sinks, checkpoints }: Plan): Needs {
   ];
   const secrets = [...new Set(connectors.flatMap((connector) => connector?.secretRef?.name ?? []))].sort();
   const ports = sources.flatMap(({ spec }) => spec.http?.port ?? []);
-  return { secrets, ports, localPaths, durableVolume: ports.length > 0 };
+  const configMaps = new Set<string>();
+  for (const { origin, path } of modulesOf(plan)) {
+    if ('configMap' in origin) configMaps.add(origin.configMap.name);
+    if ('file' in origin) localPaths.push({ path: origin.file, field: path, writes: false });
+  }
+  return { secrets, configMaps: [...configMaps].sort(), ports, localPaths, durableVolume: ports.length > 0 };
 }

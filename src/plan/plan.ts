@@ -1,7 +1,7 @@
 import type { SinkSpec } from '../api/sink.ts';
 import type { SourceSpec } from '../api/source.ts';
 import type { CheckpointsPlan } from './checkpoints.ts';
-import type { AggregateCall, Expr, SortKey } from './sql/expression.ts';
+import type { AggregateCall, DeclaredFunction, Expr, SortKey } from './sql/expression.ts';
 import type { Field } from './types.ts';
 
 /** A checked job, as plain JSON. Steps are in an order in which every input comes before its readers. */
@@ -11,6 +11,7 @@ export interface Plan {
   sources: SourcePlan[];
   steps: StepPlan[];
   sinks: SinkPlan[];
+  functions?: FunctionPlan[];
   checkpoints: CheckpointsPlan;
 }
 
@@ -143,4 +144,24 @@ export interface SelectPlan extends StepBase {
   columns: Expr[];
 }
 
-export type StepPlan = FilterPlan | SelectPlan | WindowPlan | TopPlan | JoinPlan | DedupePlan;
+/** Code of the user's, which only workers read. */
+export interface CodeModule {
+  /** Its place in the manifest, such as `spec.steps[0].code.file`. */
+  path: string;
+  origin: { file: string } | { inline: string } | { configMap: { name: string; key: string } };
+  timeoutMs: number;
+}
+
+export interface CodePlan extends StepBase {
+  kind: 'code';
+  module: CodeModule;
+  /** Absent for a step without state. */
+  keyBy?: number[];
+  ttlMs?: number;
+}
+
+export interface FunctionPlan extends DeclaredFunction {
+  module: CodeModule;
+}
+
+export type StepPlan = FilterPlan | SelectPlan | WindowPlan | TopPlan | JoinPlan | DedupePlan | CodePlan;

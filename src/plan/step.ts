@@ -1,9 +1,10 @@
 import { positiveDurationMs } from '../api/duration.ts';
 import type { StepSpec } from '../api/step.ts';
 import { ManifestError } from '../errors.ts';
+import { planCode } from './code.ts';
 import { planJoin } from './join.ts';
 import type { DedupePlan, SelectPlan, StepPlan, Stream, TopPlan } from './plan.ts';
-import { parseCondition, parseProjection, parseScalar, parseSortKey } from './sql/index.ts';
+import { parseCondition, parseProjection, parseScalar, parseSortKey, type Scope } from './sql/index.ts';
 import { columnIndex, refuseUpdating, scopeOf } from './streams.ts';
 import { INT } from './types.ts';
 import { planWindow } from './window.ts';
@@ -18,20 +19,23 @@ export function planStep(
   spec: StepSpec,
   place: StepPlace,
   streamNamed: (name: string, path: string) => Stream,
+  functions: Scope['functions'],
 ): StepPlan {
   const { name, path, input } = place;
-  if (spec.select) return planSelect(spec.select, place);
-  if (spec.window) return planWindow(spec.window, place);
-  if (spec.top) return planTop(spec.top, place);
+  const scope = scopeOf(input, functions);
+  if (spec.select) return planSelect(spec.select, place, scope);
+  if (spec.window) return planWindow(spec.window, place, scope);
+  if (spec.top) return planTop(spec.top, place, scope);
   if (spec.join) return planJoin(spec.join, place, streamNamed(spec.join.with, `${path}.join.with`));
   if (spec.dedupe) return planDedupe(spec.dedupe, place);
-  const condition = parseCondition(spec.filter as string, scopeOf(input), `${path}.filter`);
+  if (spec.code) return planCode(spec.code, place);
+  const condition = parseCondition(spec.filter as string, scope, `${path}.filter`);
   return { kind: 'filter', ...place, output: { ...input, name }, condition };
 }
 
-function planSelect(texts: string[], place: StepPlace): SelectPlan {
+function planSelect(texts: string[], place: StepPlace, scope: Scope): SelectPlan {
   const { name, path, input } = place;
-  const columns = texts.flatMap((text, index) => parseProjection(text, scopeOf(input), `${path}.select[${index}]`));
+  const columns = texts.flatMap((text, index) => parseProjection(text, scope, `${path}.select[${index}]`));
   const renamed = (old: string): string | undefined =>
     columns.find(({ expr }) => expr.kind === 'column' && input.fields[expr.index].name === old)?.name;
   const key = input.updating?.key?.map(renamed);
@@ -44,7 +48,7 @@ function planSelect(texts: string[], place: StepPlace): SelectPlan {
   return { kind: 'select', ...place, output, columns: columns.map((column) => column.expr) };
 }
 
-function planTop(spec: NonNullable<StepSpec['top']>, place: StepPlace): TopPlan {
+function planTop(spec: NonNullable<StepSpec['top']>, place: StepPlace, scope: Scope): TopPlan {
   const { name, input } = place;
   const path = `${place.path}.top`;
   refuseUpdating(input, path, 'it keeps only the first rows, so it has none to move up when one of them is retracted');
@@ -54,7 +58,6 @@ function planTop(spec: NonNullable<StepSpec['top']>, place: StepPlace): TopPlan 
       `ranks the rows of each window, but those of ${input.name} are in none; put a tumbling, sliding, cumulating, session or global window before it`,
     );
   }
-  const scope = scopeOf(input);
   return {
     kind: 'top',
     ...place,

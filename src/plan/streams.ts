@@ -1,6 +1,7 @@
 import { ManifestError } from '../errors.ts';
 import { suggest } from '../suggest.ts';
 import type { Plan, StepPlan, Stream } from './plan.ts';
+import type { Scope } from './sql/expression.ts';
 import { type Field, INT, STRING } from './types.ts';
 
 export const WINDOW_START = 'window_start';
@@ -28,17 +29,18 @@ export function inputsOf(step: StepPlan): Stream[] {
 }
 
 export function hasLateRows(step: StepPlan): boolean {
-  return step.kind === 'window' || step.kind === 'dedupe';
+  return step.kind === 'window' || step.kind === 'dedupe' || (step.kind === 'code' && isKeyed(step));
 }
 
 /** Whether the step keeps state, and so sends its rows to the workers that own their keys. */
 export function isKeyed(step: StepPlan): boolean {
   if (step.kind === 'window') return !(step.carried && 'periodMs' in step.shape);
+  if (step.kind === 'code') return step.keyBy !== undefined;
   return step.kind !== 'filter' && step.kind !== 'select';
 }
 
-export function scopeOf(stream: Stream): { fields: Field[]; updating: boolean } {
-  return { fields: stream.fields, updating: stream.updating !== undefined };
+export function scopeOf(stream: Stream, functions: Scope['functions']): Scope {
+  return { fields: stream.fields, updating: stream.updating !== undefined, functions };
 }
 
 export function columnIndex(stream: Stream, name: string, path: string): number {
@@ -65,6 +67,15 @@ export function refuseUpdating(stream: Stream, path: string, why: string): void 
     path,
     `cannot read the updating stream ${stream.name}: ${why}. Read a window whose emit.mode is onWatermark instead`,
   );
+}
+
+/** The names of the sources whose rows can reach the step. */
+export function sourcesOf(plan: Plan, step: StepPlan): string[] {
+  const nodes = new Set([step.name]);
+  for (const each of plan.steps.toReversed()) {
+    if (nodes.has(each.name)) for (const input of inputsOf(each)) nodes.add(input.name.split('.')[0]);
+  }
+  return plan.sources.map((source) => source.name).filter((name) => nodes.has(name));
 }
 
 /** Whether some step keeps rows of the source in state until the watermark has passed them. */

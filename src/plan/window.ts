@@ -2,16 +2,16 @@ import { durationMs, positiveDurationMs } from '../api/duration.ts';
 import type { WindowSpec } from '../api/window.ts';
 import { ManifestError } from '../errors.ts';
 import type { EmitPlan, Stream, WindowPlan, WindowShape } from './plan.ts';
-import type { AggregateCall, NamedExpr } from './sql/expression.ts';
+import type { AggregateCall, NamedExpr, Scope } from './sql/expression.ts';
 import { parseAggregate, parseProjection } from './sql/index.ts';
 import type { StepPlace } from './step.ts';
-import { refuseUpdating, scopeOf, WINDOW_END, WINDOW_START } from './streams.ts';
+import { refuseUpdating, WINDOW_END, WINDOW_START } from './streams.ts';
 import { type Field, INT, TIMESTAMP } from './types.ts';
 import { planShape } from './window-shape.ts';
 
 const ORDERED_AGGREGATES = new Set(['first', 'last', 'array_agg', 'string_agg']);
 
-export function planWindow(spec: WindowSpec, place: StepPlace): WindowPlan {
+export function planWindow(spec: WindowSpec, place: StepPlace, scope: Scope): WindowPlan {
   const { name, input } = place;
   const path = `${place.path}.window`;
   const shape = planShape(spec, path);
@@ -21,9 +21,7 @@ export function planWindow(spec: WindowSpec, place: StepPlace): WindowPlan {
     throw new ManifestError(`${path}.aggregate`, 'is required for a rolling window, such as [avg(x) AS recent]');
   }
 
-  const groups = spec.groupBy.flatMap((text, index) =>
-    parseProjection(text, scopeOf(input), `${path}.groupBy[${index}]`),
-  );
+  const groups = spec.groupBy.flatMap((text, index) => parseProjection(text, scope, `${path}.groupBy[${index}]`));
   const labels = windowLabels(shape);
   const passesRows = !spec.aggregate || (shape.kind === 'rolling' && !early);
   const carried = passesRows ? carriedColumns(input, groups, labels) : undefined;
@@ -31,7 +29,7 @@ export function planWindow(spec: WindowSpec, place: StepPlace): WindowPlan {
   const calls: AggregateCall[] = [];
   const aggregates = (spec.aggregate ?? []).map((text, index) => {
     const at = `${path}.aggregate[${index}]`;
-    const aggregate = parseAggregate(text, scopeOf(input), visible, calls, at);
+    const aggregate = parseAggregate(text, scope, visible, calls, at);
     const ordered = calls.find((call) => ORDERED_AGGREGATES.has(call.name));
     if (ordered)
       refuseUpdating(input, at, `${ordered.name} depends on the order of rows, which an update does not keep`);

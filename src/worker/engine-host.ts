@@ -4,6 +4,8 @@ import { STATE_LIMITS, type StateLimits, StateStore } from '../engine/state/stat
 import { loadDecoder, loadEncoder } from '../formats/index.ts';
 import { toFault } from '../protocol/faults.ts';
 import { HEARTBEAT_MS } from '../protocol/messages.ts';
+import { loadCode } from './code/load.ts';
+import type { CallMarker } from './code/watchdog.ts';
 import type { Command, EngineEvent } from './engine-link.ts';
 
 export const TICK_MS = 50;
@@ -18,6 +20,7 @@ export interface HostSetup {
   /** The milliseconds spent waiting for input, and for room for output, since this was last asked. */
   takeWaits(): { idleMs: number; blockedMs: number };
   limits?: StateLimits;
+  marker?: CallMarker;
 }
 
 type Begin = Extract<Command, { type: 'begin' }>;
@@ -122,6 +125,7 @@ export class EngineHost {
       state,
       decoders: codecs.decoders,
       encoders: codecs.encoders,
+      code: loadCode(begun.plan, begun.code ?? [], this.setup.marker),
       now: () => this.now,
       toPeer: (worker, message, payload) => this.emit({ type: 'peer', worker, message }, payload),
       output: (sink, bytes) => bytes.length > 0 && this.emit({ type: 'output', sink }, bytes),

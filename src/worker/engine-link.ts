@@ -4,10 +4,11 @@ import type { Json } from '../json.ts';
 import type { Plan } from '../plan/plan.ts';
 import type { Partition, Share, Snapshot } from '../plan/progress.ts';
 import type { EngineReport, Fault } from '../protocol/messages.ts';
+import type { CompiledModule } from './code/compile.ts';
 
 /** From the I/O thread to the engine. The engine ignores those of any attempt but the one that it last began. */
 export type Command = { attempt: number } & (
-  | { type: 'begin'; plan: Plan; share: Share; keepState: boolean; inheritedBlocks: number }
+  | { type: 'begin'; plan: Plan; code?: CompiledModule[]; share: Share; keepState: boolean; inheritedBlocks: number }
   | { type: 'restore'; tables: TableInfo[] }
   | { type: 'run'; rewrite: boolean }
   | { type: 'chunk'; partition: number; context?: Json; position: Json }

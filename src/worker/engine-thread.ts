@@ -1,6 +1,8 @@
 // The entry point of a worker's engine thread.
 import { workerData } from 'node:worker_threads';
 import { Incoming, Outgoing } from './channel.ts';
+import { prepareThreadForCode } from './code/thread-globals.ts';
+import { CallMarker } from './code/watchdog.ts';
 import { EngineHost, TICK_MS } from './engine-host.ts';
 import type { Command } from './engine-link.ts';
 import { Ring } from './ring.ts';
@@ -11,6 +13,7 @@ let waits = { idleMs: 0, blockedMs: 0 };
 
 const host = new EngineHost({
   now: Date.now,
+  marker: new CallMarker(workerData.marker),
   emit(event, payload) {
     const message = new Outgoing(event, payload);
     while (!message.writeTo(events)) {
@@ -30,6 +33,7 @@ const host = new EngineHost({
 
 let pending: Promise<void> | undefined;
 const incoming = new Incoming<Command>(commands, (command, payload) => {
+  if (command.type === 'begin' && command.code?.length) prepareThreadForCode();
   pending = host.handle(command, payload);
   return pending === undefined;
 });

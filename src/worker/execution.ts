@@ -13,6 +13,7 @@ import { filterRanges, rangesWhere } from '../storage/checkpoints/node-ranges.ts
 import { readSegment } from '../storage/checkpoints/segment.ts';
 import { END_OF_TIME } from '../time.ts';
 import { Backlog } from './backlog.ts';
+import { type CodePlace, compileCode } from './code/compile.ts';
 import type { Command, EngineEvent, EngineLink, Pace } from './engine-link.ts';
 import type { JobResources } from './job-resources.ts';
 import { Mesh } from './mesh.ts';
@@ -22,6 +23,7 @@ import { SourcePump } from './source-pump.ts';
 export interface ExecutionSetup {
   deployment: Deployment;
   resources: JobResources;
+  codePlace: CodePlace;
   link: EngineLink;
   network: Network;
   clock: Clock;
@@ -105,9 +107,12 @@ export class Execution {
     const { deployment, resources } = this.setup;
     const { share, segments } = deployment;
     const { signal } = this.stopped;
+    // For each attempt, so that workers that have run for long and ones that are new have the same code.
+    const code = await compileCode(resources.config.plan, this.setup.codePlace);
     this.send({
       type: 'begin',
       plan: resources.config.plan,
+      code,
       share,
       keepState: heldOwners !== undefined,
       inheritedBlocks: segments.length,

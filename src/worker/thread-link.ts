@@ -1,17 +1,23 @@
 import { createRequire } from 'node:module';
 import { Worker as Thread } from 'node:worker_threads';
-import { copyOf, Incoming, Outgoing } from './channel.ts';
+import { copyOf, Incoming, NO_PAYLOAD, Outgoing } from './channel.ts';
+import { CallMarker, watchCalls } from './code/watchdog.ts';
 import type { Command, EngineEvent, EngineLink, EventHandler } from './engine-link.ts';
 import { Ring } from './ring.ts';
 
 const COMMAND_BYTES = 4 << 20;
 const EVENT_BYTES = 4 << 20;
+/** For the coordinator to hear why, before the worker ends. */
+const STUCK_EXIT_MS = 2000;
 
 /** An engine on a thread of its own, behind a ring in each direction. */
 export class ThreadLink implements EngineLink {
   private readonly commands = Ring.allocate(COMMAND_BYTES);
   private readonly events = Ring.allocate(EVENT_BYTES);
   private readonly thread: Thread;
+  private readonly marker = new CallMarker();
+  private readonly onCrash: (error: Error) => void;
+  private stopWatching: (() => void) | undefined;
   /** What did not fit the ring. Each sender bounds its own share of this. */
   private readonly waiting: { message: Outgoing; taken?: () => void }[] = [];
   private handler: EventHandler = () => {};
@@ -20,7 +26,8 @@ export class ThreadLink implements EngineLink {
 
   /** `onCrash` is called if the thread dies, as it does when it runs out of memory. */
   constructor(onCrash: (error: Error) => void) {
-    const workerData = { commands: this.commands.shared, events: this.events.shared };
+    const workerData = { commands: this.commands.shared, events: this.events.shared, marker: this.marker.shared };
+    this.onCrash = onCrash;
     this.thread = new Thread(createRequire(import.meta.url).resolve('#dist/engine-thread.js'), { workerData });
     this.thread.on('error', onCrash);
     void this.readEvents();
@@ -31,6 +38,7 @@ export class ThreadLink implements EngineLink {
   }
 
   send(command: Command, payload?: Uint8Array, taken?: () => void): void {
+    if (command.type === 'begin') this.watch(command);
     const message = new Outgoing(command, payload);
     const written = this.waiting.length === 0 && message.writeTo(this.commands);
     this.commands.publish();
@@ -52,7 +60,18 @@ export class ThreadLink implements EngineLink {
   }
 
   close(): void {
+    this.stopWatching?.();
     void this.thread.terminate();
+  }
+
+  /** A thread that is stuck in the user's code cannot be called back, so the attempt fails and the worker ends. */
+  private watch({ plan, attempt }: Extract<Command, { type: 'begin' }>): void {
+    this.stopWatching?.();
+    this.stopWatching = watchCalls(this.marker, plan, (message) => {
+      this.handler({ type: 'failed', attempt, fault: { remedy: 'needs-person', message } }, NO_PAYLOAD);
+      void this.thread.terminate();
+      setTimeout(() => this.onCrash(new Error(message)), STUCK_EXIT_MS);
+    });
   }
 
   private async writeWaiting(): Promise<void> {

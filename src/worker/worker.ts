@@ -25,6 +25,7 @@ import { sharedAbortController } from '../signal.ts';
 import { EncryptedStore } from '../storage/checkpoints/encrypted-store.ts';
 import { JobKeys } from '../storage/encryption/job-keys.ts';
 import type { ObjectStore } from '../storage/object-store.ts';
+import type { CodePlace } from './code/compile.ts';
 import type { EngineLink } from './engine-link.ts';
 import { Execution, type ExecutionSetup } from './execution.ts';
 import { type Connectors, JobResources } from './job-resources.ts';
@@ -40,6 +41,7 @@ export interface WorkerSetup extends Pick<ConnectorContext, 'baseDirectory' | 'd
   network: Network;
   link: EngineLink;
   connectors: Connectors;
+  configMap?: CodePlace['configMap'];
   /** For a store that the worker reaches by itself. */
   openStore(storage: WorkerStorage, plan: Plan): Promise<ObjectStore>;
   clock: Clock;
@@ -205,7 +207,7 @@ export class Worker {
     deployment: Deployment,
     connection: Connection,
   ): Promise<{ execution: Execution; heldOwners?: number[] }> {
-    const { link, network, clock, log } = this.setup;
+    const { link, network, clock, log, baseDirectory, configMap = async () => undefined } = this.setup;
     const { attempt, restored } = deployment;
     const previous = this.execution;
     const keepState =
@@ -215,6 +217,7 @@ export class Worker {
     const execution = new Execution({
       deployment,
       resources: this.job(),
+      codePlace: { baseDirectory, configMap },
       link,
       network,
       clock,

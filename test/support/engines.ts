@@ -5,6 +5,7 @@ import { splitByNode } from '../../src/engine/state/record-format.ts';
 import { filterRanges, rangesWhere } from '../../src/storage/checkpoints/node-ranges.ts';
 import { encodeSegment, readSegment } from '../../src/storage/checkpoints/segment.ts';
 import { MemoryStore } from '../../src/storage/memory-store.ts';
+import { compileCode } from '../../src/worker/code/compile.ts';
 import { EngineHost } from '../../src/worker/engine-host.ts';
 import { ndjson, parseLines } from './jobs.ts';
 import { seeded } from './random.ts';
@@ -37,6 +38,7 @@ export class Engines {
     const { manifest, plan, random } = this;
     const workers = Array.from({ length: replicas }, (_, ordinal) => ordinal);
     const heldOwners = keepState ? this.layout.owners : [];
+    this.code ??= await compileCode(plan, { baseDirectory: '.' });
     const attempt = ++this.attempt;
     this.layout = new Layout(plan, workers, { manifest, dropped: [] });
     this.discover();
@@ -65,7 +67,10 @@ export class Engines {
       const share = { self, workers, owners, partitions, watermarks };
       await this.hosts
         .get(self)
-        .handle({ type: 'begin', attempt, plan, share, keepState: kept, inheritedBlocks: segments.length }, NO_BYTES);
+        .handle(
+          { type: 'begin', attempt, plan, code: this.code, share, keepState: kept, inheritedBlocks: segments.length },
+          NO_BYTES,
+        );
       for (const segment of segments) {
         const nodes = filterRanges(segment.nodes, (node) => !kept || heldOwners[node] !== self);
         const { tables, runs } = await readSegment(this.store, { ...segment, nodes });

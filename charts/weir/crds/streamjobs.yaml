@@ -748,9 +748,82 @@ spec:
                             maxLength: 32
                             pattern: ^([0-9]+(ms|s|m|h|d))+$
                             description: A row is dropped if its key was last seen less than this before.
+                      code:
+                        description: Runs your own TypeScript on each row.
+                        type: object
+                        properties:
+                          file:
+                            description: A TypeScript or JavaScript file. It may import others.
+                            type: string
+                            minLength: 1
+                            maxLength: 4096
+                          inline:
+                            description: The TypeScript itself.
+                            type: string
+                            minLength: 1
+                            maxLength: 262144
+                          configMap:
+                            description: TypeScript in a ConfigMap.
+                            type: object
+                            required:
+                              - name
+                              - key
+                            properties:
+                              name:
+                                type: string
+                                maxLength: 253
+                                pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                                description: A ConfigMap in the job's namespace. For `weir run`, it stands in the manifest's file.
+                              key:
+                                type: string
+                                maxLength: 253
+                                pattern: ^\.?[-\w][-.\w]*$
+                                description: The key that holds the code. It may import the other keys.
+                          timeout:
+                            default: 10s
+                            description: A call that has not returned after this long fails the job.
+                            type: string
+                            maxLength: 32
+                            pattern: ^([0-9]+(ms|s|m|h|d))+$
+                          keyBy:
+                            description: Gives each key its own state and timers, and its rows in event-time order. `[]` is one key for all.
+                            maxItems: 100
+                            type: array
+                            items:
+                              type: string
+                              minLength: 1
+                              maxLength: 255
+                          columns:
+                            description: "The columns of the rows that it returns. Default: the input's."
+                            minItems: 1
+                            maxItems: 1000
+                            type: array
+                            items:
+                              type: object
+                              required:
+                                - name
+                                - type
+                              properties:
+                                name:
+                                  type: string
+                                  minLength: 1
+                                  maxLength: 255
+                                  description: The name of the column, and of the property that it is taken from.
+                                type:
+                                  type: string
+                                  maxLength: 32
+                                  description: One of string, int, float, decimal(p,s), bool, timestamp, json.
+                          ttl:
+                            description: "State that is neither read nor written for this long, in event time, is dropped. Default: never."
+                            type: string
+                            maxLength: 32
+                            pattern: ^([0-9]+(ms|s|m|h|d))+$
+                        x-kubernetes-validations:
+                          - rule: "(has(self.file) ? 1 : 0) + (has(self.inline) ? 1 : 0) + (has(self.configMap) ? 1 : 0) == 1"
+                            message: needs exactly one of file, inline, configMap
                     x-kubernetes-validations:
-                      - rule: "(has(self.filter) ? 1 : 0) + (has(self.select) ? 1 : 0) + (has(self.window) ? 1 : 0) + (has(self.top) ? 1 : 0) + (has(self.join) ? 1 : 0) + (has(self.dedupe) ? 1 : 0) == 1"
-                        message: needs exactly one of filter, select, window, top, join, dedupe
+                      - rule: "(has(self.filter) ? 1 : 0) + (has(self.select) ? 1 : 0) + (has(self.window) ? 1 : 0) + (has(self.top) ? 1 : 0) + (has(self.join) ? 1 : 0) + (has(self.dedupe) ? 1 : 0) + (has(self.code) ? 1 : 0) == 1"
+                        message: needs exactly one of filter, select, window, top, join, dedupe, code
                 sinks:
                   minItems: 1
                   maxItems: 100
@@ -986,6 +1059,73 @@ spec:
                   x-kubernetes-validations:
                     - rule: self.all(a, self.exists_one(b, a.name == b.name))
                       message: each needs a name of its own
+                functions:
+                  description: Your own functions and aggregates, for expressions.
+                  maxItems: 100
+                  type: array
+                  items:
+                    type: object
+                    required:
+                      - name
+                      - arguments
+                      - returns
+                    properties:
+                      name:
+                        type: string
+                        maxLength: 63
+                        pattern: ^[A-Za-z_]\w*$
+                        description: What expressions call it. The code exports it under this name, or as its default.
+                      file:
+                        description: A TypeScript or JavaScript file. It may import others.
+                        type: string
+                        minLength: 1
+                        maxLength: 4096
+                      inline:
+                        description: The TypeScript itself.
+                        type: string
+                        minLength: 1
+                        maxLength: 262144
+                      configMap:
+                        description: TypeScript in a ConfigMap.
+                        type: object
+                        required:
+                          - name
+                          - key
+                        properties:
+                          name:
+                            type: string
+                            maxLength: 253
+                            pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                            description: A ConfigMap in the job's namespace. For `weir run`, it stands in the manifest's file.
+                          key:
+                            type: string
+                            maxLength: 253
+                            pattern: ^\.?[-\w][-.\w]*$
+                            description: The key that holds the code. It may import the other keys.
+                      timeout:
+                        default: 10s
+                        description: A call that has not returned after this long fails the job.
+                        type: string
+                        maxLength: 32
+                        pattern: ^([0-9]+(ms|s|m|h|d))+$
+                      arguments:
+                        maxItems: 100
+                        type: array
+                        description: The type of each argument.
+                        items:
+                          type: string
+                          maxLength: 32
+                      returns:
+                        type: string
+                        maxLength: 32
+                        description: The type of the result.
+                      aggregate:
+                        default: false
+                        description: Makes it an aggregate, for a window's `aggregate` list.
+                        type: boolean
+                    x-kubernetes-validations:
+                      - rule: "(has(self.file) ? 1 : 0) + (has(self.inline) ? 1 : 0) + (has(self.configMap) ? 1 : 0) == 1"
+                        message: needs exactly one of file, inline, configMap
                 onBadRow:
                   default: fail
                   description: What happens to a bad row when nothing reads its `.rejected` stream.

@@ -1,5 +1,6 @@
-import type { AggregateCall } from '../../plan/sql/expression.ts';
+import type { AggregateCall, AggregateName } from '../../plan/sql/expression.ts';
 import { type ColumnType, INT } from '../../plan/types.ts';
+import { linked } from '../code/functions.ts';
 import type { Value } from '../column.ts';
 import { valueToJson } from '../values/json.ts';
 import type { Accumulator, Slots } from './accumulator.ts';
@@ -8,6 +9,7 @@ import { Extreme } from './extremes.ts';
 import { Edge, Sequence } from './ordered.ts';
 import { DistinctSketch, Percentile, valueAtFraction } from './sketches.ts';
 import { BoolCounts, Count, checkedSum, ExactSum, FloatSum, unitOf } from './sums.ts';
+import { UserAggregate } from './user.ts';
 import { spread, Variance } from './variance.ts';
 
 export interface Removals {
@@ -55,6 +57,8 @@ export function createAccumulator(call: AggregateCall, slots: Slots, { retracts,
     case 'approx_count_distinct':
       // A sketch cannot forget a value, and the exact count is within its error.
       return retracts || rolls ? new Bag(slots) : new DistinctSketch(slots);
+    case 'user':
+      return new UserAggregate(slots, linked(call.user));
     case 'approx_percentile': {
       const fraction = call.parameter as number;
       if (!distinct) return new Percentile(slots, fraction, unitOf(type));
@@ -82,5 +86,5 @@ function bagSpread(call: AggregateCall, type: ColumnType, tallies: Tally[]): Val
   const count = points.reduce((total, [, weight]) => total + weight, 0);
   const mean = points.reduce((total, [value, weight]) => total + value * weight, 0) / count;
   const squares = points.reduce((total, [value, weight]) => total + weight * (value - mean) ** 2, 0);
-  return spread(call.name, count, squares);
+  return spread(call.name as AggregateName, count, squares);
 }

@@ -1,4 +1,5 @@
 import type { Call } from '../../plan/sql/expression.ts';
+import { linked } from '../code/functions.ts';
 import { castBetween } from '../values/cast.ts';
 import { COMPARISON_FUNCTIONS } from './comparison.ts';
 import type { Evaluate, Implementation } from './function.ts';
@@ -12,6 +13,7 @@ import { TIME_FUNCTIONS } from './time-functions.ts';
 const IMPLEMENTATIONS = new Map<string, Implementation>(
   Object.entries({
     cast: ({ args, type }: Call) => castBetween(args[0].type, type) as Evaluate,
+    user: ({ user }: Call) => linked(user).evaluate,
     ...COMPARISON_FUNCTIONS,
     ...MATH_FUNCTIONS,
     ...TEXT_FUNCTIONS,
@@ -22,7 +24,15 @@ const IMPLEMENTATIONS = new Map<string, Implementation>(
 );
 
 /** These are called with NULLs too. For all others, a NULL argument gives NULL. */
-const TAKE_NULLS = new Set(['is_null', 'greatest', 'least', 'concat_ws', 'json_build_array', 'json_build_object']);
+const TAKE_NULLS = new Set([
+  'is_null',
+  'greatest',
+  'least',
+  'concat_ws',
+  'json_build_array',
+  'json_build_object',
+  'user',
+]);
 
 export interface PreparedCall {
   evaluate: Evaluate;

@@ -42,6 +42,14 @@ export class SourceWatermark {
     return least;
   }
 
+  /** The greatest event time of the whole source, once it has ended on every worker. Until then, Infinity. */
+  get lastTime(): number {
+    let greatest = this.plan.bounded ? NO_TIME : Number.POSITIVE_INFINITY;
+    for (const summary of this.summaries.values())
+      greatest = Math.max(greatest, summary.active + summary.idle > 0 ? Number.POSITIVE_INFINITY : summary.greatest);
+    return greatest + (this.plan.eventTime?.maxOutOfOrdernessMs ?? 0);
+  }
+
   /** This worker's part of a limit on the whole source. It is never zero, so that idle partitions can wake. */
   get share(): number {
     const own = Math.max(1, this.own.active);

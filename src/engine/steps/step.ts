@@ -1,5 +1,6 @@
 import type { Field } from '../../plan/types.ts';
 import type { Batch } from '../batch.ts';
+import type { UserCode } from '../code/user-code.ts';
 import type { Records } from '../state/records.ts';
 import type { StepState } from '../state/step-state.ts';
 
@@ -17,6 +18,9 @@ export interface StepContext {
   /** The clock's reading when the engine was last called. */
   now(): number;
   partitionName(id: number): string;
+  code: UserCode;
+  /** The greatest event time that the step's sources have read, once they have all ended. Until then, Infinity. */
+  endOfInput(): number;
   late(batch: Batch): void;
   /** Routes or counts the failed rows, or throws if they stop the job. `fields` default to the input's. */
   reject(batch: Batch, failures: Failures, fields?: Field[]): void;

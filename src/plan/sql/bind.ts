@@ -5,12 +5,13 @@ import { BOOL, INT, STRING } from '../types.ts';
 import { AGGREGATES } from './aggregates.ts';
 import { call, coerce, isNull, literal, not, numberLiteral, unify, untypedLiteral } from './build.ts';
 import { castTo } from './casts.ts';
-import type { Expr } from './expression.ts';
+import type { Expr, Scope } from './expression.ts';
 import { FUNCTIONS } from './functions.ts';
 import { asExpr, type Operand } from './intervals.ts';
 import { binaryOperator, compare, isDistinct, isIn, jsonStep, like, prefixOperator } from './operators.ts';
-import type { ScalarFunction } from './signature.ts';
+import { checkArgumentCount, type ScalarFunction } from './signature.ts';
 import { builtInName, namesOf } from './syntax.ts';
+import { callDeclared, findDeclared } from './user-functions.ts';
 
 export const MAX_DEPTH = 200;
 
@@ -24,20 +25,9 @@ const REGEX_OPERATOR = /^(!?)~(\*?)$/;
 
 /** What depends on where an expression stands. */
 export interface Names {
+  functions: Scope['functions'];
   column(name: string): Expr;
   aggregate(name: string, node: FuncCall): Expr;
-}
-
-export function checkArgumentCount(
-  name: string,
-  count: number,
-  allowed: { usage: string; minArgs: number; maxArgs: number },
-): void {
-  if (count < allowed.minArgs || count > allowed.maxArgs) {
-    throw new ValueError(
-      `${name} cannot take ${count} argument${count === 1 ? '' : 's'}; write ${name}(${allowed.usage})`,
-    );
-  }
 }
 
 function notRepeatable(what: string): ValueError {
@@ -196,11 +186,13 @@ export class Binder {
   private functionCall(node: FuncCall): Expr {
     const name = builtInName(node.funcname).replace(/^jsonb_/, 'json_');
     if (node.over) throw new ValueError('OVER is not supported; use a rolling window, or a top step');
-    if (AGGREGATES.has(name)) return this.names.aggregate(name, node);
-    const definition = functionNamed(name);
+    const declared = findDeclared(this.names.functions, builtInName(node.funcname));
+    if (AGGREGATES.has(name) || declared?.aggregate) return this.names.aggregate(declared?.name ?? name, node);
+    const definition = declared ?? functionNamed(name, this.names.functions);
     if (node.agg_star || node.agg_distinct || node.agg_filter || node.agg_order) {
       throw new ValueError(`${definition.name} is not an aggregate, so it takes no *, DISTINCT, ORDER BY or FILTER`);
     }
+    if (declared) return callDeclared(declared, this.exprs(node.args));
     return applyFunction(
       name,
       (node.args ?? []).map((arg) => this.operand(arg)),
@@ -208,11 +200,11 @@ export class Binder {
   }
 }
 
-function functionNamed(name: string): ScalarFunction & { name: string } {
+function functionNamed(name: string, declared: Scope['functions'] = []): ScalarFunction & { name: string } {
   const definition = FUNCTIONS.get(name);
   if (definition) return definition;
   if (NOT_REPEATABLE.test(name)) throw notRepeatable(`${name}()`);
-  const known = [...FUNCTIONS.keys(), ...AGGREGATES.keys(), 'coalesce', 'nullif'];
+  const known = [...FUNCTIONS.keys(), ...AGGREGATES.keys(), 'coalesce', 'nullif', ...declared.map((each) => each.name)];
   const match = OTHER_DIALECTS.find(([names]) => names.test(name))?.[1] ?? nearest(name, known);
   throw new ValueError(`unknown function "${name}"; ${match ? `did you mean "${match}"?` : 'see docs/expressions.md'}`);
 }

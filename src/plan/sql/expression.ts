@@ -21,12 +21,27 @@ export interface Call {
   type: ColumnType;
   name: string;
   args: Expr[];
+  /** Set when the name is `user`. */
+  user?: UserReference;
+}
+
+/** Names one of `spec.functions`. */
+export interface UserReference {
+  name: string;
+}
+
+export interface DeclaredFunction {
+  name: string;
+  arguments: ColumnType[];
+  returns: ColumnType;
+  aggregate: boolean;
 }
 
 /** What the names in an expression refer to. */
 export interface Scope {
   fields: Field[];
   updating: boolean;
+  functions?: DeclaredFunction[];
 }
 
 export interface NamedExpr {
@@ -60,7 +75,8 @@ export type AggregateName =
   | 'approx_percentile';
 
 export interface AggregateCall {
-  name: AggregateName;
+  name: AggregateName | 'user';
+  user?: UserReference;
   /** Absent for `count(*)`. */
   argument?: Expr;
   distinct: boolean;

@@ -4,10 +4,12 @@ import { ValueError } from '../../errors.ts';
 import { suggest } from '../../suggest.ts';
 import { BOOL, type Field, INT } from '../types.ts';
 import { AGGREGATES } from './aggregates.ts';
-import { Binder, checkArgumentCount, MAX_DEPTH, type Names } from './bind.ts';
+import { Binder, MAX_DEPTH, type Names } from './bind.ts';
 import type { AggregateCall, Expr, Scope } from './expression.ts';
+import { checkArgumentCount } from './signature.ts';
 import { quotingHint } from './syntax.ts';
 import { quoteName } from './tokens.ts';
+import { aggregateDeclared, findDeclared } from './user-functions.ts';
 
 /** Counted with every copy that BETWEEN, NULLIF and the like make of their operand. */
 const MAX_NODES = 10_000;
@@ -38,8 +40,9 @@ function unknownColumn(name: string, fields: Field[], text: string): ValueError 
 }
 
 /** For an expression over one row. `text` is the whole expression, for hints. */
-export function rowNames({ fields, updating }: Scope, text: string, whereNot = 'here'): Names {
+export function rowNames({ fields, updating, functions }: Scope, text: string, whereNot = 'here'): Names {
   return {
+    functions,
     column(name) {
       const column = findColumn(name, fields);
       if (column) return column;
@@ -68,6 +71,7 @@ export function groupNames(
 ): Names {
   const inner = new Binder(rowNames(input, text, 'inside another'), longNames);
   return {
+    functions: input.functions,
     column(name) {
       const column = findColumn(name, visible);
       if (column) return column;
@@ -75,7 +79,7 @@ export function groupNames(
       throw new ValueError(`the column "${name}" must be in groupBy, or inside an aggregate such as max(${name})`);
     },
     aggregate(name, node) {
-      const call = bindAggregate(name, node, inner);
+      const call = bindAggregate(name, node, inner, input);
       const wanted = JSON.stringify(call);
       const known = calls.findIndex((other) => JSON.stringify(other) === wanted);
       const index = known < 0 ? calls.push(call) - 1 : known;
@@ -84,17 +88,20 @@ export function groupNames(
   };
 }
 
-function bindAggregate(written: string, node: FuncCall, binder: Binder): AggregateCall {
-  const definition = AGGREGATES.get(written) as NonNullable<ReturnType<typeof AGGREGATES.get>>;
-  const { name } = definition;
+function bindAggregate(written: string, node: FuncCall, binder: Binder, input: Scope): AggregateCall {
   if (node.agg_order) throw new ValueError(`${written} takes no ORDER BY; where order matters, it is event time`);
   const common = {
-    name,
     distinct: node.agg_distinct ?? false,
     ...(node.agg_filter && { filter: checkSize(binder.condition(node.agg_filter, 'the condition of FILTER')) }),
   };
-  if (node.agg_star && name === 'count') return { ...common, type: INT };
   const args = (node.args ?? []).map((arg) => checkSize(binder.expr(arg)));
+  const declared = findDeclared(input.functions, written);
+  if (declared && input.updating)
+    throw new ValueError(`${written} cannot read an updating stream, since it cannot take a row back`);
+  if (declared) return aggregateDeclared(declared, args, common);
+  const definition = AGGREGATES.get(written) as NonNullable<ReturnType<typeof AGGREGATES.get>>;
+  const { name } = definition;
+  if (node.agg_star && name === 'count') return { name, ...common, type: INT };
   checkArgumentCount(written, args.length, definition);
-  return { ...common, ...definition.bind(args, written) };
+  return { name, ...common, ...definition.bind(args, written) };
 }

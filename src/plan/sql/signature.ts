@@ -1,3 +1,4 @@
+import { ValueError } from '../../errors.ts';
 import { type ColumnType, parseType } from '../types.ts';
 import { call, coerce } from './build.ts';
 import type { Expr } from './expression.ts';
@@ -34,4 +35,16 @@ export function signature(parameters: string, result: string): ScalarFunction {
     );
     return call(name, typed, parseType(result, ''));
   });
+}
+
+export function checkArgumentCount(
+  name: string,
+  count: number,
+  allowed: { usage: string; minArgs: number; maxArgs: number },
+): void {
+  if (count < allowed.minArgs || count > allowed.maxArgs) {
+    throw new ValueError(
+      `${name} cannot take ${count} argument${count === 1 ? '' : 's'}; write ${name}(${allowed.usage})`,
+    );
+  }
 }

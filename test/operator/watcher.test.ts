@@ -26,7 +26,7 @@ test('follows through pages, errors, resets, stalls, instant closes and expiry',
     ['watch 4', (response) => response.write('{"type":"ADD', () => response.destroy())],
     ['watch 4', (response) => response.write(event('BOOKMARK', pod('', '4')), () => setTimeout(stall, 20))],
     ['watch 4', (response) => response.end()],
-    ['watch 4', (response) => response.end(event('ERROR', { code: 410, message: 'too old' }))],
+    ['watch 4', (response) => response.write(event('ERROR', { code: 410, message: 'too old' }))],
     ['list', list({ resourceVersion: '9' }, pod('two', '2'), pod('three', '8'))],
     ['watch 9', (response) => response.write(event('DELETED', pod('two', '10')))],
   ];

@@ -1,4 +1,4 @@
-import { createInterface } from 'node:readline';
+import type { Readable } from 'node:stream';
 import { type Clock, sleep } from '../../clock.ts';
 import { messageOf } from '../../errors.ts';
 import type { Logger } from '../../log.ts';
@@ -24,6 +24,17 @@ export interface WatcherOptions<T> {
   onChange(object: T): void;
   clock: Clock;
   log: Logger;
+}
+
+/** Unlike readline, it leaves nothing behind that would rethrow the stream's error once the loop has been left. */
+async function* linesOf(input: Readable): AsyncGenerator<string> {
+  let unfinished = '';
+  for await (const text of input.setEncoding('utf8')) {
+    const lines = text.split('\n');
+    lines[0] = unfinished + lines[0];
+    unfinished = lines.pop();
+    yield* lines;
+  }
 }
 
 /** A copy of the objects of one kind that follows the API server through errors, restarts and expired watches. */
@@ -110,7 +121,7 @@ export class Watcher<T extends KubeObject> {
         timeoutSeconds: `${WATCH_SECONDS}`,
       };
       const input = await client.watch(kind, namespace, { ...query, ...from }, thisWatch.signal);
-      for await (const line of createInterface({ input })) {
+      for await (const line of linesOf(input)) {
         const { type, object } = JSON.parse(line);
         if (type === 'ERROR') throw new ApiError(object.code, object.message);
         if (type === 'DELETED') this.forget(object);

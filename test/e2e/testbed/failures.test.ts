@@ -48,8 +48,8 @@ describe.concurrent('survivors take over first, and a new pod later, from a work
       podTemplate: mountClaim({ resources: { limits: { memory: '256Mi' } } }),
     });
     await job.runsOn(2);
-    // The score makes the kernel choose the worker, and not the process that eats the memory.
-    const eat = 'echo 1000 >/proc/1/oom_score_adj; node -e "for (const all = []; ; ) all.push(Buffer.alloc(1e7, 1))"';
+    // Each of these is smaller than the worker, so the worker is what the kernel chooses.
+    const eat = 'for n in $(seq 13); do dd if=/dev/zero bs=20M count=1 | sleep 30 & done; wait';
     await readings.namespace.kubectl('exec', job.pod(1), '--', 'sh', '-c', eat).catch(() => {});
     await eventually(async () => {
       const states = (await job.pods()).map(({ status }) => status.containerStatuses[0].lastState.terminated?.reason);

@@ -77,7 +77,7 @@ export async function verifyCheckpoints(
   let failures = 0;
   for (const which of name === undefined ? all : [find(name, all)]) {
     const problems = await problemsOf(store, which, options);
-    const isPruned = problems.length > 0 && typeof which === 'number' && !(await store.ids()).includes(which);
+    const isPruned = problems.length > 0 && typeof which === 'number' && which < (await store.ids())[0];
     if (problems.length > 0 && !isPruned) failures++;
     print(`${labelOf(which)}: ${isPruned ? 'pruned in the meantime' : problems.join('; ') || 'ok'}`);
   }
@@ -125,7 +125,10 @@ async function openTarget(target: string, { state, secrets }: CheckpointsOptions
 }
 
 async function everythingIn(store: CheckpointStore, target: string): Promise<Which[]> {
-  const all = [...(await store.ids()), ...(await store.savepoints())];
+  const published = (await store.hint())?.id ?? 0;
+  const ids = await store.ids();
+  // The newest manifest is shown even if it has been deleted.
+  const all = [...ids, ...(published > (ids.at(-1) ?? 0) ? [published] : []), ...(await store.savepoints())];
   if (all.length > 0) return all;
   throw new WeirError(
     'needs-person',

@@ -194,7 +194,7 @@ export class RemoteStore implements ObjectStore {
       this.sendQueued();
       this.restartTimeout();
     } catch (error) {
-      if (this.link === link) this.drop(messageOf(error));
+      if (this.link === link) this.drop(messageOf(error), remedyOf(error));
     }
   }
 
@@ -227,7 +227,7 @@ export class RemoteStore implements ObjectStore {
     this.cancelTimeout = this.clock.after(timeoutMs, () => this.drop(`no answer in ${timeoutMs} ms`));
   }
 
-  private drop(reason: string): void {
+  private drop(reason: string, remedy: Remedy = 'retry'): void {
     const calls = [...this.sent.values(), ...this.queued];
     this.link?.connection?.close();
     this.link = undefined;
@@ -236,7 +236,7 @@ export class RemoteStore implements ObjectStore {
     this.sentBytes = 0;
     this.restartTimeout();
     for (const { request, reject } of calls) {
-      reject(new WeirError('retry', `cannot ${request.method} ${request.key} in the checkpoint store: ${reason}`));
+      reject(new WeirError(remedy, `cannot ${request.method} ${request.key} in the checkpoint store: ${reason}`));
     }
   }
 }

@@ -33,7 +33,10 @@ test('a checkpoint and an encrypted savepoint of format 1 go on to the results o
 test('weir checkpoints saves, lists, inspects and verifies', async () => {
   const { folder, weir } = fixture();
   expect((await weir('checkpoints', 'save', 'job.yaml', 'mine', '--state', 'plain')).status).toBe(0);
-  const [listed, inspected] = await Promise.all([weir('checkpoints', 'list', 'plain'), weir('checkpoints', 'inspect', 'plain', '1')]);
+  const [listed, inspected] = await Promise.all([
+    weir('checkpoints', 'list', 'plain'),
+    weir('checkpoints', 'inspect', 'plain', '1'),
+  ]);
   expect(listed.stdout).toMatch(/^NAME .*\ncheckpoint 1 .* 2 .*KiB +no +published\nsavepoint mine /);
   const { segments, counts } = JSON.parse(inspected.stdout);
   expect(counts.events.rowsIn).toSatisfy((rows) => rows > 10 && rows < 30);
@@ -50,9 +53,22 @@ test('verifying what is encrypted takes its keys', async () => {
   const { folder, weir } = fixture();
   cpSync(join(folder, 'keys', readdirSync(join(folder, 'keys'))[0]), join(folder, 'backup.json'));
   rmSync(join(folder, 'keys'), { recursive: true });
-  const runs = await Promise.all([weir('checkpoints', 'verify', 'encrypted'), weir('checkpoints', 'verify', 'encrypted', '--keys', 'backup.json')]);
+  const runs = await Promise.all([
+    weir('checkpoints', 'verify', 'encrypted'),
+    weir('checkpoints', 'verify', 'encrypted', '--keys', 'backup.json'),
+  ]);
   expect(runs).toMatchObject([
     { status: 1, stdout: expect.stringMatching(/encrypted, but the key file .* is missing/) },
     { status: 0, stdout: 'savepoint halfway: ok\n' },
   ]);
+});
+
+test('a store whose Secret is missing is a mistake, and is not retried', async () => {
+  const { folder, weir } = fixture();
+  const job = readFileSync(join(folder, 'job.yaml'), 'utf8');
+  writeFileSync(join(folder, 'job.yaml'), job.replace('interval: 1h', 'store: s3://bucket, secretRef: {name: gone}'));
+  expect(await weir('run', 'job.yaml', '--replicas', '1')).toMatchObject({
+    status: 2,
+    stderr: expect.stringMatching(/^error: .*Secret "gone" is not there/),
+  });
 });

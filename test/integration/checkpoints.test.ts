@@ -30,7 +30,10 @@ const specOf = (checkpoints, rateLimit, more) => ({
   ...more,
 });
 
-const valuesCopied = (folder) => committedRows(join(folder, 'copy')).map(({ v }) => v).sort((a, b) => a - b);
+const valuesCopied = (folder) =>
+  committedRows(join(folder, 'copy'))
+    .map(({ v }) => v)
+    .sort((a, b) => a - b);
 
 function expectExact(folder) {
   expect(sorted(committedRows(join(folder, 'counts')))).toEqual(sorted(COUNTS));
@@ -50,7 +53,8 @@ async function jobInS3(options = {}) {
   const folder = jobFolder(specOf(checkpoints), { ...INPUT, ...Object.fromEntries(secret) });
   const location = `${url}/_local/test`;
   const store = new CheckpointStore(await openStore(location, { secret: s3.secret }));
-  const command = (...args) => startWeir(folder, [...args, '--secrets', 'secrets'], { env: { WEIR_KEY_DIR: join(folder, 'keys') } });
+  const command = (...args) =>
+    startWeir(folder, [...args, '--secrets', 'secrets'], { env: { WEIR_KEY_DIR: join(folder, 'keys') } });
   const start = (rateLimit, more) => {
     writeJob(folder, specOf(checkpoints, rateLimit, more));
     return command('run', 'job.yaml');
@@ -78,7 +82,9 @@ test('a deleted, a truncated and a changed object are each reported and walked p
   await job.reach(6);
   first.signalAll('SIGINT');
   await first.done;
-  const [flipped, truncated, deleted] = await Promise.all((await job.store.ids()).slice(-3).map((id) => job.store.load(id)));
+  const [flipped, truncated, deleted] = await Promise.all(
+    (await job.store.ids()).slice(-3).map((id) => job.store.load(id)),
+  );
   const ownObject = ({ id, segments }) => segments.find(({ key }) => Number(key.split('/')[1]) === id).key;
   const bytes = await objects.get(ownObject(flipped));
   await objects.put(ownObject(flipped), bytes.with(-20, bytes.at(-20) ^ 4));
@@ -88,11 +94,19 @@ test('a deleted, a truncated and a changed object are each reported and walked p
 
   const verified = await job.command('checkpoints', 'verify', 'job.yaml').done;
   expect(verified.status).toBe(1);
-  expect(verified.stdout).toContain(`checkpoint ${flipped.id - 1}: ok\ncheckpoint ${flipped.id}: ${ownObject(flipped)} fails authentication`);
+  expect(verified.stdout).toContain(
+    `checkpoint ${flipped.id - 1}: ok\ncheckpoint ${flipped.id}: ${ownObject(flipped)} fails authentication`,
+  );
+
+  expect(verified.stdout).toContain(`${manifestKey(deleted.id)} is missing`);
 
   const { status, stderr } = await job.start(undefined, { replicas: 3 }).done;
-  expect([status, stderr]).toEqual([0, expect.stringContaining(`fell back to checkpoint ${flipped.id - 1}, so output may repeat`)]);
-  for (const key of [ownObject(flipped), manifestKey(truncated.id), manifestKey(deleted.id)]) expect(stderr).toContain(key);
+  expect([status, stderr]).toEqual([
+    0,
+    expect.stringContaining(`fell back to checkpoint ${flipped.id - 1}, so output may repeat`),
+  ]);
+  for (const key of [ownObject(flipped), manifestKey(truncated.id), manifestKey(deleted.id)])
+    expect(stderr).toContain(key);
   expect(sorted(committedRows(join(job.folder, 'counts')))).toEqual(sorted(COUNTS));
   expect(new Set(valuesCopied(job.folder)).size).toBe(ROWS.length);
 });
@@ -123,7 +137,10 @@ async function outliveLateUploads() {
     return { status: 504, code: 'GatewayTimeout', landsAfter, onLanded };
   };
   for (let timedOut = 0; timedOut < 10; timedOut++) {
-    expect(await job.start(SLOW).done).toMatchObject({ status: 1, stderr: expect.stringMatching(/error: cannot write checkpoints.*504/) });
+    expect(await job.start(SLOW).done).toMatchObject({
+      status: 1,
+      stderr: expect.stringMatching(/error: cannot write checkpoints.*504/),
+    });
   }
   expect(valuesCopied(job.folder)).toEqual([]);
 
@@ -148,7 +165,8 @@ test('a kill during cleaning leaves nothing behind, and a savepoint in S3 starts
   const job = await jobInS3();
   const run = job.start(SLOW);
   await new Promise((resolve) => {
-    job.proxy.fault = ({ method, url }) => (method === 'DELETE' && url.includes('/checkpoints/') ? resolve() || 'stall' : undefined);
+    job.proxy.fault = ({ method, url }) =>
+      method === 'DELETE' && url.includes('/checkpoints/') ? resolve() || 'stall' : undefined;
   });
   await kill(run);
   job.proxy.fault = () => undefined;
@@ -169,7 +187,10 @@ test('a full disk halts the job with the cause, and it goes on once there is roo
   const script = `mount -t tmpfs -o size=96k tmpfs disk || exit
     "$@"; echo "full: $?"; mount -o remount,size=64m disk; "$@"; echo "roomy: $?"`;
   const run = [process.execPath, WEIR, 'run', 'job.yaml', '--state', 'disk'];
-  const { stdout, stderr } = spawnSync('unshare', ['-rm', 'sh', '-c', script, 'sh', ...run], { cwd: folder, encoding: 'utf8' });
+  const { stdout, stderr } = spawnSync('unshare', ['-rm', 'sh', '-c', script, 'sh', ...run], {
+    cwd: folder,
+    encoding: 'utf8',
+  });
   expect(stdout, `this needs unshare, and root or user namespaces\n${stderr}`).toBe('full: 1\nroomy: 0\n');
   expect(stderr).toMatch(/error: cannot .*no space left on device/);
   expectExact(folder);

@@ -64,7 +64,7 @@ export const flink: System = (job, places) =>
     const types = {
       int: 'BIGINT',
       string: 'STRING',
-      time: 'BIGINT, ts AS TO_TIMESTAMP_LTZ(dateTime, 3)',
+      time: 'BIGINT, ts AS TO_TIMESTAMP_LTZ(`dateTime`, 3)',
       iso: 'TIMESTAMP_LTZ(3)',
     };
     const sources = job.inputs.map(({ name, columns }, index) =>

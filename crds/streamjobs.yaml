@@ -1206,6 +1206,26 @@ spec:
                       description: "One of its kept checkpoints. Default: the newest that was published."
                       type: integer
                       minimum: 1
+                state:
+                  description: How much memory and disk state may take.
+                  default: {}
+                  type: object
+                  properties:
+                    memory:
+                      description: "How much memory each worker's state may take. Default: derived from the pod's limit."
+                      type: string
+                      maxLength: 24
+                      pattern: ^(\d+(?:\.\d+)?)(k|M|G|T|Ki|Mi|Gi|Ti)$
+                    spill:
+                      default: true
+                      description: Moves state past `memory` to disk. If false, the job stops there instead.
+                      type: boolean
+                    disk:
+                      default: 10Gi
+                      description: How much disk each worker may spill to.
+                      type: string
+                      maxLength: 24
+                      pattern: ^(\d+(?:\.\d+)?)(k|M|G|T|Ki|Mi|Gi|Ti)$
                 autoscale:
                   description: Lets the operator set `replicas` from busy time and backlog.
                   type: object

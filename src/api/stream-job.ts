@@ -4,6 +4,7 @@ import { autoscale, podTemplate, upgrade } from './cluster.ts';
 import { userFunction } from './code.ts';
 import { sink } from './sink.ts';
 import { source } from './source.ts';
+import { state } from './state.ts';
 import { step } from './step.ts';
 
 export const GROUP = 'weir.dev';
@@ -30,6 +31,7 @@ export const jobSpec = z.strictObject({
   restoreFrom: restoreFrom
     .optional()
     .describe('Where a job that has no checkpoint of its own yet takes its state from.'),
+  state: state.prefault({}).describe('How much memory and disk state may take.'),
   autoscale: autoscale.optional().describe('Lets the operator set `replicas` from busy time and backlog.'),
   upgrade: upgrade.prefault({}).describe('How the operator applies an edit of this spec.'),
   deletionPolicy: z

@@ -57,6 +57,7 @@ export class Attempt {
   finalCounts: Counts | undefined;
   private readonly setup: AttemptSetup;
   private readonly committer: Committer;
+  private lastStopMs = 0;
   private readonly housekeeper: Housekeeper;
   private oldestKept: number;
   /** For an encrypted job, the oldest epoch whose key a worker can have used since the last barrier. */
@@ -99,6 +100,8 @@ export class Attempt {
       const served = requests.atBarrier();
       dueAt = clock.now() + config.plan.checkpoints.intervalMs;
       const manifest = await this.checkpoint(id, end !== undefined);
+      // However slow checkpoints are, half of the time is left for rows.
+      dueAt = Math.max(dueAt, clock.now() + this.lastStopMs);
       if (manifest.completed) return this.complete(manifest, served);
       // The job stands still until the next attempt runs, so that one publishes.
       if (end === 'rescale') return end;
@@ -214,6 +217,7 @@ export class Attempt {
     const { keyEpoch } = this;
     this.keyEpoch = keeper?.distributedEpoch;
     const results = await Promise.all(this.workers.map((worker) => worker.call('checkpoint', { attempt, id, pause })));
+    this.lastStopMs = Math.max(...results.map((result) => result.stoppedMs));
     retry.signal.throwIfAborted();
     this.oldestKept = Math.max(this.oldestKept, id - config.plan.checkpoints.spec.retain + 1);
     const contents = this.layout.advance(results, keyEpoch);
@@ -237,7 +241,7 @@ export class Attempt {
       id,
       committedAtMs: clock.now(),
       durationMs: clock.now() - startedAt,
-      stoppedMs: Math.max(...results.map((result) => result.stoppedMs)),
+      stoppedMs: this.lastStopMs,
       writtenBytes: sizeOf(results.flatMap((result) => result.segments.map((segment) => segment.ref))),
       totalBytes: sizeOf(manifest.segments),
     });

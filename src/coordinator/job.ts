@@ -71,7 +71,9 @@ export interface WorkerStatus {
   /** The shares of the last report period that the engine spent working, and waiting for a sink, store or peer. */
   busy: number;
   backpressured: number;
+  /** An estimate of its state in memory, and the size of what it has spilled. */
   stateBytes: number;
+  spilledBytes: number;
 }
 
 export interface CheckpointSummary {

@@ -43,9 +43,9 @@ function pinnedWorkers(partitions: Partition[]): JobStatus['pinned'] {
 }
 
 export function workerStatus(ordinal: number, inUse: Attempt | undefined): WorkerStatus {
-  const { busy = 0, backpressured = 0, stateBytes = 0 } = inUse?.reports.get(ordinal) ?? {};
+  const { busy = 0, backpressured = 0, stateBytes = 0, spilledBytes = 0 } = inUse?.reports.get(ordinal) ?? {};
   const virtualNodes = inUse?.layout.owners.filter((owner) => owner === ordinal).length ?? 0;
-  return { ordinal, inUse: inUse !== undefined, virtualNodes, busy, backpressured, stateBytes };
+  return { ordinal, inUse: inUse !== undefined, virtualNodes, busy, backpressured, stateBytes, spilledBytes };
 }
 
 function sourceWatermark({ layout, reports }: Attempt, source: SourcePlan, index: number): number {

@@ -18,3 +18,19 @@ export function firstIndexes(count: number): Int32Array {
 
 /** The most rows in a batch that a step makes. */
 export const BATCH_ROWS = 4096;
+
+/** Writes the entries into `sorted` by the bucket of their virtual node, in order within each. Returns where each bucket ends. */
+export function countingSort(
+  entries: Int32Array,
+  count: number,
+  nodes: Uint16Array,
+  bucketOf: Uint16Array,
+  buckets: number,
+  sorted: Int32Array,
+): Int32Array {
+  const cursors = new Int32Array(buckets + 1);
+  for (let index = 0; index < count; index++) cursors[bucketOf[nodes[entries[index]]] + 1]++;
+  for (let bucket = 1; bucket <= buckets; bucket++) cursors[bucket] += cursors[bucket - 1];
+  for (let index = 0; index < count; index++) sorted[cursors[bucketOf[nodes[entries[index]]]]++] = entries[index];
+  return cursors;
+}

@@ -9,6 +9,7 @@ import { keyedCodeStep } from './code/keyed.ts';
 import { statelessCodeStep } from './code/stateless.ts';
 import type { UserCode } from './code/user-code.ts';
 import type { Decoder, Encoder } from './codec.ts';
+import { PagedOperator } from './paged-operator.ts';
 import { SourceFeed } from './sources/source-feed.ts';
 import { Stage } from './stage.ts';
 import type { StateStore } from './state/state-store.ts';
@@ -89,7 +90,7 @@ export class Dataflow {
     const { share, state, sendRecords } = this.setup;
     const index = this.stages.length;
     const watermark = Object.hasOwn(share.watermarks, name) ? share.watermarks[name] : NO_TIME;
-    const operator = step.operator({ state: state.of(name), watermark, emit: (batch) => output.push(batch) });
+    const operator = new PagedOperator(step, state.of(name), state.budget, watermark, (batch) => output.push(batch));
     const send = (worker: number, side: number, bytes: Uint8Array): void => sendRecords(worker, index, side, bytes);
     this.stages.push(new Stage({ name, step, share, operator, watermark, outputs: [output, rejected], send }));
     return this.stages[index].sender.inputs;

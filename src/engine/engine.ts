@@ -166,6 +166,7 @@ export class Engine {
     const { aligning } = this;
     if (!aligning) return;
     while (this.peers.every((peer) => (this.barriersFrom.get(peer) ?? 0) >= aligning.barriersSent)) {
+      this.flow.stages[aligning.barriersSent - 1]?.settle();
       const stage = this.flow.stages[aligning.barriersSent];
       if (!stage) {
         this.finishBarrier(aligning.pause);

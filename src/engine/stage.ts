@@ -1,9 +1,10 @@
 import type { Share } from '../plan/progress.ts';
 import { NO_TIME } from '../time.ts';
-import { firstIndexes, withRoom } from './arrays.ts';
+import { countingSort, firstIndexes, withRoom } from './arrays.ts';
+import type { PagedOperator } from './paged-operator.ts';
 import { RecordWriter, readRecords } from './state/record-format.ts';
 import type { Records } from './state/records.ts';
-import type { Exchange, KeyedStep, Operator, Outlet, Sender } from './steps/step.ts';
+import type { Exchange, KeyedStep, Outlet, Sender } from './steps/step.ts';
 
 const MESSAGE_BYTES = 256 << 10;
 
@@ -11,7 +12,7 @@ export interface StageSetup {
   name: string;
   step: KeyedStep;
   share: Share;
-  operator: Operator;
+  operator: PagedOperator;
   /** The watermark of the checkpoint. */
   watermark: number;
   /** The streams whose watermark is the operator's. */
@@ -54,7 +55,15 @@ export class Stage implements Exchange {
       operator.receive(records, firstIndexes(records.end), records.end, side);
       return;
     }
-    const ends = this.sortByDestination(records);
+    this.sorted = withRoom(this.sorted, records.end);
+    const ends = countingSort(
+      firstIndexes(records.end),
+      records.end,
+      records.nodes,
+      this.destinations,
+      share.workers.length,
+      this.sorted,
+    );
     share.workers.forEach((worker, index) => {
       if (index !== this.selfIndex)
         this.sendAway(worker, records, this.sorted.subarray(ends[index - 1] ?? 0, ends[index]), side);
@@ -90,21 +99,15 @@ export class Stage implements Exchange {
     this.advanceOutputs();
   }
 
+  /** At a barrier, once all input has arrived. */
+  settle(): void {
+    this.setup.operator.settle();
+    this.advanceOutputs();
+  }
+
   advanceOutputs(): void {
     const watermark = this.setup.operator.outputWatermark(this.watermark);
     for (const output of this.setup.outputs) output.advance(watermark);
-  }
-
-  /** A counting sort into `sorted`. Returns where each worker's entries end. */
-  private sortByDestination({ nodes, end }: Records): Int32Array {
-    const { destinations } = this;
-    const cursors = new Int32Array(this.promised.size + 1);
-    for (let entry = 0; entry < end; entry++) cursors[destinations[nodes[entry]] + 1]++;
-    for (let index = 1; index < cursors.length; index++) cursors[index] += cursors[index - 1];
-    this.sorted = withRoom(this.sorted, end);
-    const { sorted } = this;
-    for (let entry = 0; entry < end; entry++) sorted[cursors[destinations[nodes[entry]]]++] = entry;
-    return cursors;
   }
 
   private sendAway(worker: number, records: Records, entries: Int32Array, side: number): void {

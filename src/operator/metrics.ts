@@ -174,7 +174,8 @@ export class OperatorMetrics extends Metrics {
       'The share that it waits for a sink, store or peer.',
       ({ backpressured }) => backpressured,
     );
-    perWorker('weir_worker_state_bytes', "The size of a worker's state.", ({ stateBytes }) => stateBytes);
+    perWorker('weir_worker_state_bytes', "The state in a worker's memory.", ({ stateBytes }) => stateBytes);
+    perWorker('weir_worker_spilled_bytes', 'The state that a worker has spilled.', ({ spilledBytes }) => spilledBytes);
     perWorker('weir_worker_virtual_nodes', 'The virtual nodes that a worker owns.', ({ virtualNodes }) => virtualNodes);
   }
 }

@@ -1,3 +1,4 @@
+import { sizeBytes } from '../api/state.ts';
 import type { StreamJob } from '../api/stream-job.ts';
 import { ManifestError } from '../errors.ts';
 import { planCheckpoints } from './checkpoints.ts';
@@ -30,5 +31,15 @@ export async function planJob({ spec }: StreamJob): Promise<Plan> {
     sinks,
     functions,
     checkpoints: planCheckpoints(spec.checkpoints, spec.restoreFrom),
+    state: {
+      memoryBytes: spec.state.memory === undefined ? undefined : leastBytes(spec.state.memory, 'spec.state.memory'),
+      spill: spec.state.spill,
+      diskBytes: leastBytes(spec.state.disk, 'spec.state.disk'),
+    },
   };
+}
+
+function leastBytes(size: string, path: string): number {
+  if (sizeBytes(size) < 2 ** 22) throw new ManifestError(path, `${size} is too small; the least is 4Mi`);
+  return sizeBytes(size);
 }

@@ -13,6 +13,8 @@ export interface Plan {
   sinks: SinkPlan[];
   functions?: FunctionPlan[];
   checkpoints: CheckpointsPlan;
+  /** Per worker. */
+  state: { memoryBytes?: number; spill: boolean; diskBytes: number };
 }
 
 export interface Stream {

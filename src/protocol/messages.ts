@@ -130,7 +130,9 @@ export interface EngineReport {
   /** Shares of the time since the last report. */
   busy: number;
   backpressured: number;
+  /** An estimate of the state in memory, and the size of what is not. */
   stateBytes: number;
+  spilledBytes: number;
   changelogFill: number;
   ended: boolean;
 }

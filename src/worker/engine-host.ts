@@ -2,11 +2,13 @@ import type { Decoder, Encoder } from '../engine/codec.ts';
 import { Engine } from '../engine/engine.ts';
 import { STATE_LIMITS, type StateLimits, StateStore } from '../engine/state/state-store.ts';
 import { loadDecoder, loadEncoder } from '../formats/index.ts';
+import type { Plan } from '../plan/plan.ts';
 import { toFault } from '../protocol/faults.ts';
 import { HEARTBEAT_MS } from '../protocol/messages.ts';
 import { loadCode } from './code/load.ts';
 import type { CallMarker } from './code/watchdog.ts';
 import type { Command, EngineEvent } from './engine-link.ts';
+import type { StateBudget } from './state-budget.ts';
 
 export const TICK_MS = 50;
 /** Under load, the longest that watermarks and small messages wait to be sent. */
@@ -21,6 +23,8 @@ export interface HostSetup {
   takeWaits(): { idleMs: number; blockedMs: number };
   limits?: StateLimits;
   marker?: CallMarker;
+  /** Without it, state is not limited. */
+  openBudget?(plan: Plan): StateBudget;
 }
 
 type Begin = Extract<Command, { type: 'begin' }>;
@@ -31,10 +35,11 @@ export class EngineHost {
   private begun: Begin | undefined;
   private codecs: { key: string; decoders: Decoder[]; encoders: Encoder[] } | undefined;
   private state: StateStore | undefined;
+  private budget: StateBudget | undefined;
   private engine: Engine | undefined;
   private now = 0;
   private barrierAt = 0;
-  private readonly last = { tickAt: 0, flushAt: 0, reportAt: 0, pace: '', ended: false, stateBytes: 0 };
+  private readonly last = { tickAt: 0, flushAt: 0, reportAt: 0, pace: '', ended: false };
   private readonly warned = new Set<string>();
 
   constructor(setup: HostSetup) {
@@ -66,7 +71,9 @@ export class EngineHost {
     if (!keepState || !this.state) {
       const sealed: ConstructorParameters<typeof StateStore>[0] = ({ tables, bytes }, sequence) =>
         this.emit({ type: 'block', sequence, tables }, bytes);
-      this.state = new StateStore(sealed, this.setup.limits ?? STATE_LIMITS);
+      this.dropState();
+      this.budget = this.setup.openBudget?.(plan);
+      this.state = new StateStore(sealed, this.setup.limits ?? STATE_LIMITS, this.budget);
     }
     this.state.begin(
       Uint8Array.from(share.owners, (owner) => Number(owner === share.self)),
@@ -110,7 +117,8 @@ export class EngineHost {
         state?.startCompaction();
         break;
       case 'halt':
-        this.begun = this.engine = this.state = undefined;
+        this.begun = undefined;
+        this.dropState();
         break;
     }
   }
@@ -146,7 +154,6 @@ export class EngineHost {
     last.flushAt = now;
     if (Math.abs(now - last.tickAt) >= TICK_MS) {
       last.tickAt = now;
-      last.stateBytes = state.totals().bytes;
       engine.tick();
     }
     engine.flush();
@@ -158,7 +165,7 @@ export class EngineHost {
   private sendPace(engine: Engine): void {
     const pace = {
       sources: engine.sources.map(({ slowest, share }) => ({ slowest, share })),
-      crowded: this.last.stateBytes > CROWDED_BYTES,
+      crowded: this.state?.budget.holdsMoreThan(CROWDED_BYTES) === true,
     };
     const text = JSON.stringify(pace);
     if (text !== this.last.pace) this.emit({ type: 'pace', pace });
@@ -174,7 +181,8 @@ export class EngineHost {
       watermarks: engine.sources.map((source) => source.watermark),
       busy: 1 - shareOf(idleMs + blockedMs),
       backpressured: shareOf(blockedMs),
-      stateBytes: last.stateBytes,
+      stateBytes: state.budget.residentBytes,
+      spilledBytes: state.budget.spilledBytes,
       changelogFill: state.changelog.fill,
       ended: engine.ended,
     };
@@ -190,6 +198,11 @@ export class EngineHost {
     }
   }
 
+  private dropState(): void {
+    this.budget?.close();
+    this.engine = this.state = this.budget = undefined;
+  }
+
   private guard(action: () => void): void {
     this.now = this.setup.now();
     try {
@@ -202,7 +215,8 @@ export class EngineHost {
   private fail(error: unknown): void {
     this.passOnWarnings();
     this.emit({ type: 'failed', fault: toFault(error) });
-    this.begun = this.engine = this.state = undefined;
+    this.begun = undefined;
+    this.dropState();
   }
 
   private emit(event: EngineEvent, payload?: Uint8Array): void {

@@ -6,6 +6,7 @@ import { CallMarker } from './code/watchdog.ts';
 import { EngineHost, TICK_MS } from './engine-host.ts';
 import type { Command } from './engine-link.ts';
 import { Ring } from './ring.ts';
+import { openBudget } from './state-budget.ts';
 
 const commands = new Ring(workerData.commands);
 const events = new Ring(workerData.events);
@@ -14,6 +15,7 @@ let waits = { idleMs: 0, blockedMs: 0 };
 const host = new EngineHost({
   now: Date.now,
   marker: new CallMarker(workerData.marker),
+  openBudget: (plan) => openBudget(plan, workerData.spillPath),
   emit(event, payload) {
     const message = new Outgoing(event, payload);
     while (!message.writeTo(events)) {

@@ -25,8 +25,13 @@ export class ThreadLink implements EngineLink {
   private resume: (() => void) | undefined;
 
   /** `onCrash` is called if the thread dies, as it does when it runs out of memory. */
-  constructor(onCrash: (error: Error) => void) {
-    const workerData = { commands: this.commands.shared, events: this.events.shared, marker: this.marker.shared };
+  constructor(spillPath: string, onCrash: (error: Error) => void) {
+    const workerData = {
+      commands: this.commands.shared,
+      events: this.events.shared,
+      marker: this.marker.shared,
+      spillPath,
+    };
     this.onCrash = onCrash;
     this.thread = new Thread(createRequire(import.meta.url).resolve('#dist/engine-thread.js'), { workerData });
     this.thread.on('error', onCrash);

@@ -1,6 +1,6 @@
-// Every kind of step against the naive model, over random disorder, batches, replicas, crashes and rescales.
+// Every kind of step against the naive model, over random disorder, batches, replicas, crashes, rescales and spills.
 import { describe, expect, test } from 'vitest';
-import { Engines } from '../support/engines.ts';
+import { Engines, tinyBudget } from '../support/engines.ts';
 import { eventSource, planOf, sorted } from '../support/jobs.ts';
 import { apply, applyChanges, join, sourceRows } from '../support/model.ts';
 import { seeded } from '../support/random.ts';
@@ -30,7 +30,8 @@ function forSeeds(name, check) {
 
 async function run(random, spec, inputs) {
   const plan = await planOf({ virtualNodes: random.pick([4, 7, 256]), ...spec });
-  const engines = await new Engines(plan, inputs, random.below(1e9)).start(1 + random.below(4));
+  const budget = random.chance(0.4) ? { openBudget: tinyBudget(random.pick([1, 5000, 20_000])) } : {};
+  const engines = await new Engines(plan, inputs, random.below(1e9), budget).start(1 + random.below(4));
   await engines.finish(random.below(5));
   expect(engines.manifest.segments, 'state left once all windows have closed').toEqual([]);
   return engines;

@@ -74,7 +74,7 @@ test('the log of a table replays to the table, and stays within a few times its 
     ({ tables, bytes }, sequence) => blocks.push({ tables, bytes: bytes.slice(), sequence }),
     limits,
   );
-  const table = store.of('step').table([], layout);
+  const table = store.of('step').pages[0].load().table([], layout);
   const model = new Map();
   for (let round = 0; round < 150; round++) {
     for (let change = 0; change < 300; change++) {
@@ -90,7 +90,7 @@ test('the log of a table replays to the table, and stays within a few times its 
     if (round % 10 > 0) continue;
     const restored = new StateStore(() => {});
     for (const block of blocks) restored.replay(block, { step: 0 });
-    expect(contents(restored.of('step').table([], layout))).toEqual(model);
+    expect(contents(restored.of('step').pages[0].load().table([], layout))).toEqual(model);
     expect(blocks.reduce((sum, block) => sum + block.bytes.length, 0)).toBeLessThan(4 * 50 * names.length);
   }
   expect(contents(table)).toEqual(model);

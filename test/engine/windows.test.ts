@@ -226,6 +226,18 @@ describe('what the clock triggers', () => {
     expect(await shown(10_000)).toEqual(['insert a 2', 'insert b 1', 'update a 3']);
   });
 
+  test('a periodic session holds the watermark until its outdated row has been retracted', async () => {
+    const sessions = counted({ session: { gap: '10s' }, emit: { mode: 'periodic', every: '1m' } });
+    const steps = [sessions, { window: { tumbling: { size: '10s' }, aggregate: ['count(*) AS n'] } }];
+    const engines = await start(steps, at(0, 9000, 18_000), { source: eventSource() });
+    engines.read('p', 1);
+    engines.settle();
+    engines.settle(60_000);
+    engines.read('p');
+    await engines.commit();
+    expect(spans((await engines.finish()).rows('results'))).toEqual([[20_000, 30_000, 1]]);
+  });
+
   test('the interval of a count window emits rows that the watermark has not released, a window at a time', async () => {
     const engines = await start([counted({ count: { size: 5, slide: 3, interval: '10s' } })], at(0, 1, 2, 3, 4));
     const windows = async (elapsedMs) =>

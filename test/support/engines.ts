@@ -12,6 +12,18 @@ import { seeded } from './random.ts';
 
 const NO_BYTES = new Uint8Array(0);
 
+/** For `openBudget`: so little memory that pages go in and out all the time. */
+export const tinyBudget = (memoryBytes) => () => {
+  const spilled = new Map();
+  const take = (name) => [spilled.get(name), spilled.delete(name)][0];
+  const store = {
+    write: (name, bytes) => spilled.set(name, new Uint8Array(bytes)),
+    read: (name) => spilled.get(name),
+    take,
+  };
+  return { memoryBytes, largestPageBytes: Infinity, openSpill: () => store, close() {} };
+};
+
 export class Engines {
   now = 1_700_000_000_000;
   manifest = undefined;

@@ -1,8 +1,9 @@
+import type { Watermarks } from '../../plan/progress.ts';
+import { Budget, type BudgetSetup } from './budget.ts';
 import { type ChangeBlock, Changelog } from './changelog.ts';
 import { RecordReader } from './record-format.ts';
-import { KEYS_ONLY, Records } from './records.ts';
 import type { StateTable } from './state-table.ts';
-import { StepState } from './step-state.ts';
+import { type Page, StepPages } from './step-pages.ts';
 
 export interface StateLimits {
   changelogBytes: number;
@@ -23,10 +24,14 @@ export const STATE_LIMITS: StateLimits = {
 
 const COMPACTION_STEPS_AT_ONCE = 8;
 
+const NO_BUDGET: BudgetSetup = { memoryBytes: Number.POSITIVE_INFINITY };
+const MOST_NODES = 1 << 15;
+
 interface Compaction {
   firstBlock: number;
   firstRecord: number;
-  left: { state: StepState; table: StateTable }[];
+  /** A step that is in one piece is logged table by table, and any other page by page. */
+  left: { page: Page; table?: StateTable }[];
   nextEntry: number;
 }
 
@@ -36,8 +41,10 @@ interface Compaction {
  */
 export class StateStore {
   readonly changelog: Changelog;
+  readonly budget: Budget;
   private readonly limits: StateLimits;
-  private readonly steps = new Map<string, StepState>();
+  private readonly steps = new Map<string, StepPages>();
+  private readonly ownership = { epoch: 1, lostIn: new Int32Array(MOST_NODES) };
   private sealedBlocks = 0;
   /** The log's size is the counters less these, which are negative for what earlier attempts wrote. */
   private base = { firstBlock: 0, firstRecord: 0 };
@@ -45,51 +52,50 @@ export class StateStore {
   private compactedFrom: number | undefined;
 
   /** `onSealed` gets the blocks of an attempt, numbered from 0. */
-  constructor(onSealed: (block: ChangeBlock, sequence: number) => void, limits = STATE_LIMITS) {
+  constructor(onSealed: (block: ChangeBlock, sequence: number) => void, limits = STATE_LIMITS, budget = NO_BUDGET) {
     this.limits = limits;
     this.changelog = new Changelog(limits.changelogBytes, (block) => onSealed(block, this.sealedBlocks++));
+    this.budget = new Budget(budget, this.steps, () => this.compaction && this.startCompaction());
   }
 
-  of(step: string): StepState {
-    const state = this.steps.get(step) ?? new StepState(step, this.changelog);
-    this.steps.set(step, state);
-    return state;
+  of(step: string): StepPages {
+    const { changelog, budget, ownership } = this;
+    const pages = this.steps.get(step) ?? new StepPages({ step, changelog, spill: budget, ownership });
+    this.steps.set(step, pages);
+    return pages;
   }
 
   /** Starts an attempt, just after a barrier or with no state, and forgets the virtual nodes that are not `kept`. */
   begin(kept: Uint8Array, inheritedBlocks: number): void {
-    let records = 0;
+    const epoch = ++this.ownership.epoch;
+    for (let node = 0; node < kept.length; node++) if (!kept[node]) this.ownership.lostIn[node] = epoch;
+    for (const page of this.pages()) page.onUnload = undefined;
     for (const table of this.tables()) {
       for (let entry = 0; entry < table.end; entry++) {
         if (table.isLive(entry) && !kept[table.nodes[entry]]) table.forget(entry);
       }
-      records += table.size;
     }
-    this.base = { firstBlock: -inheritedBlocks, firstRecord: this.changelog.records - records };
+    this.base = { firstBlock: -inheritedBlocks, firstRecord: this.changelog.records - this.totals().entries };
     this.sealedBlocks = 0;
     this.compaction = this.compactedFrom = undefined;
   }
 
   /** Applies a stored block. `watermarks` has the steps whose state is wanted. */
-  replay(block: ChangeBlock, watermarks: Record<string, number>): void {
-    const targets: (StateTable | undefined)[] = [];
-    const wanted = block.tables.map(
-      (info) => Object.hasOwn(watermarks, info.step) && info.expiresAt > watermarks[info.step],
-    );
-    const key = new Records(KEYS_ONLY);
-    key.reserve(1);
-    for (const reader = new RecordReader(block.bytes); reader.next(); this.base.firstRecord--) {
-      const number = reader.table;
-      if (!wanted[number]) continue;
-      const info = block.tables[number];
-      targets[number] ??= this.of(info.step).table(info.id, info, info.expiresAt);
-      reader.readKey(key, 0);
-      targets[number].replay(reader, key);
+  replay(block: ChangeBlock, watermarks: Watermarks): void {
+    for (const step of new Set(block.tables.map((table) => table.step))) {
+      if (!Object.hasOwn(watermarks, step)) continue;
+      for (const page of this.of(step).pages) page.watermark = watermarks[step];
+      this.of(step).restore(block);
     }
+    for (const reader = new RecordReader(block.bytes); reader.next(); ) this.base.firstRecord--;
+    this.budget.enforce();
+    this.budget.collect();
   }
 
   /** Does a bounded amount of background work. */
   maintain(): void {
+    this.budget.enforce();
+    this.budget.collect();
     if (this.totals().changed > this.limits.changedEntries) this.logChanges();
     this.compact(COMPACTION_STEPS_AT_ONCE * this.limits.compactionStep);
   }
@@ -101,7 +107,9 @@ export class StateStore {
   /** Logs everything again in the background, so that no older block is needed. */
   startCompaction(): void {
     this.changelog.seal();
-    const left = [...this.steps.values()].flatMap((state) => [...state.tables()].map((table) => ({ state, table })));
+    const left = [...this.steps.values()].flatMap(({ pages, isSplit }): Compaction['left'] =>
+      isSplit ? pages.map((page) => ({ page })) : [...pages[0].tables()].map((table) => ({ page: pages[0], table })),
+    );
     this.compaction = { firstBlock: this.sealedBlocks, firstRecord: this.changelog.records, left, nextEntry: 0 };
   }
 
@@ -127,41 +135,58 @@ export class StateStore {
     return compactedFrom;
   }
 
-  totals(): { entries: number; changed: number; bytes: number } {
-    const totals = { entries: 0, changed: 0, bytes: 0 };
-    for (const table of this.tables()) {
-      totals.entries += table.size;
-      totals.changed += table.changedCount;
-      totals.bytes += table.arrayBytes;
+  private totals(): { entries: number; changed: number; bytes: number } {
+    const totals = { entries: 0, changed: 0, bytes: this.budget.residentBytes };
+    for (const page of this.pages()) {
+      totals.entries += page.storedEntries;
+      totals.bytes += page.storedBytes;
+      for (const table of page.tables()) {
+        totals.entries += table.size;
+        totals.changed += table.changedCount;
+      }
     }
     return totals;
   }
 
-  private compact(budget: number): void {
+  private compact(entries: number): void {
     const { compaction } = this;
     if (!compaction) return;
-    while (compaction.left.length > 0) {
-      if (budget <= 0) return;
-      const { state, table } = compaction.left[compaction.left.length - 1];
-      const end = Math.min(table.end, compaction.nextEntry + budget);
-      if (state.holds(table)) table.logRange(compaction.nextEntry, end);
-      budget -= end - compaction.nextEntry;
-      compaction.nextEntry = end;
-      if (end === table.end) {
-        compaction.left.pop();
-        compaction.nextEntry = 0;
+    for (let left = entries; compaction.left.length > 0; ) {
+      if (left <= 0) return;
+      const { page, table } = compaction.left[compaction.left.length - 1];
+      if (table && page.state?.holds(table)) {
+        const end = Math.min(table.end, compaction.nextEntry + left);
+        table.logRange(compaction.nextEntry, end);
+        left -= end - compaction.nextEntry;
+        compaction.nextEntry = end;
+        if (end < table.end) continue;
+      } else if (!table) {
+        left -= this.logPage(page);
       }
+      compaction.left.pop();
+      compaction.nextEntry = 0;
     }
     this.base = { firstBlock: compaction.firstBlock, firstRecord: compaction.firstRecord };
     this.compactedFrom = compaction.firstBlock;
     this.compaction = undefined;
   }
 
+  private logPage(page: Page): number {
+    const before = this.changelog.records;
+    for (const table of (page.state ?? page.peek()).tables()) table.logRange(0, table.end);
+    this.budget.collect(4 * page.storedBytes);
+    return this.changelog.records - before;
+  }
+
   private logChanges(): void {
     for (const table of this.tables()) table.logChanges();
   }
 
-  private *tables(): Generator<StateTable> {
-    for (const state of this.steps.values()) yield* state.tables();
+  private pages(): Page[] {
+    return [...this.steps.values()].flatMap((step) => step.pages);
+  }
+
+  private tables(): StateTable[] {
+    return this.pages().flatMap((page) => [...page.tables()]);
   }
 }

@@ -33,6 +33,7 @@ export function dedupeStep({ input, by, ttlMs }: DedupePlan, context: StepContex
           }
           emit(rowsMarked(batch, keep, 1));
         },
+        dueAt: () => expiry.earliest(),
         advance(horizon) {
           while (expiry.earliest() <= horizon) seen.remove(expiry.takeEarliest());
         },

@@ -70,6 +70,7 @@ function joinOperator(plan: JoinPlan, codecs: RowRecords[], { state, emit }: Ope
       }
     },
     outputWatermark: (watermark) => watermark,
+    dueAt: () => windows.first,
   };
 }
 

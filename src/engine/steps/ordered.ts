@@ -21,6 +21,8 @@ export interface InOrder {
   advance(horizon: number): void;
   /** The least time of a row that it may still emit, if that can be below the horizon. */
   earliestOutput?(): number;
+  /** The least horizon at which `advance` has anything to do. Undefined if the clock may give it work too. */
+  dueAt?(): number | undefined;
   /** Told of rows as they start to wait. */
   waiting?: ((batch: Batch) => void) | undefined;
   tick?(release: Release): void;
@@ -95,6 +97,11 @@ class Sorter implements Operator {
 
   outputWatermark(watermark: number): number {
     return Math.min(watermark - this.parts.allowedLatenessMs, this.consumer.earliestOutput?.() ?? watermark);
+  }
+
+  dueAt(): number | undefined {
+    const horizon = this.consumer.dueAt?.();
+    return horizon === undefined ? undefined : Math.min(horizon, this.timers.earliest()) + this.parts.allowedLatenessMs;
   }
 
   tick(): void {

@@ -48,6 +48,8 @@ export interface Operator {
   advance(watermark: number): void;
   /** The watermark of its output, given that of its input. */
   outputWatermark(watermark: number): number;
+  /** The least watermark at which `advance` has anything to do. Undefined if the clock may give it work too. */
+  dueAt?(): number | undefined;
   /** For what the clock triggers. */
   tick?(): void;
 }
@@ -63,6 +65,9 @@ export interface OperatorSetup {
 export interface KeyedStep {
   /** An empty container with the layout of the records that cross the exchange. */
   inbox: Records;
+  /** Set if its operator keeps deadlines by the clock, and so must stay in memory. */
+  watchesClock?: boolean;
   sender(exchange: Exchange): Sender;
+  /** There may be one for each page of the state, and any may be dropped and made again between two calls. */
   operator(setup: OperatorSetup): Operator;
 }

@@ -171,5 +171,6 @@ function finalTop(plan: TopPlan, { state, emit }: OperatorSetup): Operator {
       flush();
     },
     outputWatermark: (watermark) => watermark,
+    dueAt: () => windows.first,
   };
 }

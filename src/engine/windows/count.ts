@@ -100,6 +100,10 @@ export class CountWindows implements InOrder {
     return this.results.earliestTime();
   }
 
+  dueAt(): number | undefined {
+    return this.results.isWaiting ? undefined : END_OF_TIME;
+  }
+
   tick(release: Release): void {
     const { deadlines, groups } = this;
     const overdue = new Map<number, number>();

@@ -18,7 +18,10 @@ export function windowStep(plan: WindowPlan, context: StepContext): KeyedStep {
     case 'rolling':
       return inOrder((setup) => new Rolling(rows, shape, setup));
     case 'count':
-      return inOrder((setup) => new CountWindows(rows, shape, setup));
+      return {
+        ...inOrder((setup) => new CountWindows(rows, shape, setup)),
+        watchesClock: shape.intervalMs !== undefined,
+      };
     default:
       return gridStep(rows, shape);
   }

@@ -27,7 +27,7 @@ export class Results {
   private readonly setup: ResultsSetup;
   private readonly emitPlan: EmitPlan;
   private readonly pending = new Map<StateTable, Set<number>>();
-  /** For count and rolling windows, whose results carry the time of a row that may be long past. */
+  /** Where a result, or the row that it replaces, may have a time that the watermark has long passed. */
   private readonly holds: Timers | undefined;
   private nextPeriodAt = 0;
   private queued: Shown[] = [];
@@ -39,19 +39,28 @@ export class Results {
     const { emit, shape } = setup.rows.plan;
     this.setup = setup;
     this.emitPlan = emit;
-    this.holds = shape.kind === 'count' || shape.kind === 'rolling' ? new Timers() : undefined;
+    const lags =
+      shape.kind === 'count' || shape.kind === 'rolling' || (shape.kind === 'session' && emit.mode === 'periodic');
+    this.holds = lags ? new Timers() : undefined;
     this.oneRow = setup.rows.allocateValues(1);
     if (emit.mode === 'periodic') this.nextPeriodAt = setup.rows.context.now() + emit.everyMs;
   }
 
   /** Picks up a table that was restored. */
   adopt(table: StateTable): void {
-    if (!this.holds && this.emitPlan.mode === 'onWatermark') return;
+    if (!this.holds && this.emitPlan.mode !== 'periodic') return;
     for (const entry of table.liveEntries()) {
       this.hold(table, entry);
       // Which entries had changed is not stored; those that have not are found equal and stay silent.
-      if (this.emitPlan.mode !== 'onWatermark') this.markPending(table, entry);
+      if (this.emitPlan.mode === 'periodic') this.markPending(table, entry);
     }
+    // They may have waited for a whole period already.
+    if (this.isWaiting) this.nextPeriodAt = 0;
+  }
+
+  /** Whether there are changes that wait for the end of a period. */
+  get isWaiting(): boolean {
+    return this.pending.size > 0;
   }
 
   changed(table: StateTable, entry: number): void {

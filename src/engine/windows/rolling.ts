@@ -100,6 +100,10 @@ export class Rolling implements InOrder {
     return this.live?.earliestTime() ?? Number.POSITIVE_INFINITY;
   }
 
+  dueAt(): number | undefined {
+    return this.live?.isWaiting ? undefined : this.expiry.earliest();
+  }
+
   tick(): void {
     this.live?.tick();
   }

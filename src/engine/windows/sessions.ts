@@ -104,7 +104,11 @@ class Sessions implements Operator {
   }
 
   outputWatermark(watermark: number): number {
-    return watermark - this.parts.rows.plan.allowedLatenessMs;
+    return Math.min(watermark - this.parts.rows.plan.allowedLatenessMs, this.results.earliestTime());
+  }
+
+  dueAt(): number | undefined {
+    return this.results.isWaiting ? undefined : this.timers.earliest();
   }
 
   tick(): void {

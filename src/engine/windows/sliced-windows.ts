@@ -53,16 +53,24 @@ export class SlicedWindows implements Operator {
   advance(watermark: number): void {
     const { grid } = this.parts;
     const firstOpen = grid.firstOpen(watermark);
-    for (;;) {
-      const withSlices = this.slices.size > 0 ? grid.firstWindow(this.sliceOrder.least) : Number.POSITIVE_INFINITY;
-      const window = Math.max(this.nextWindow, Math.min(withSlices, this.waiting.first));
-      if (window >= firstOpen) break;
+    for (let window = this.nextWithRows(); window < firstOpen; window = this.nextWithRows()) {
       this.admitWaiting(window);
       if (!grid.repeats(window)) this.emit(window);
       this.dropSlices(window);
       this.nextWindow = window + 1;
     }
     this.nextWindow = Math.max(this.nextWindow, firstOpen);
+  }
+
+  dueAt(): number {
+    const window = this.nextWithRows();
+    return Number.isFinite(window) ? this.parts.grid.closesAt(window) : window;
+  }
+
+  private nextWithRows(): number {
+    const withSlices =
+      this.slices.size > 0 ? this.parts.grid.firstWindow(this.sliceOrder.least) : Number.POSITIVE_INFINITY;
+    return Math.max(this.nextWindow, Math.min(withSlices, this.waiting.first));
   }
 
   private emit(window: number): void {

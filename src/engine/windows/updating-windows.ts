@@ -58,6 +58,12 @@ export class UpdatingWindows implements Operator {
     this.results.flush();
   }
 
+  dueAt(): number | undefined {
+    const { first } = this.windows;
+    if (this.results.isWaiting) return undefined;
+    return Number.isFinite(first) ? this.parts.grid.closesAt(first) : first;
+  }
+
   tick(): void {
     this.results.tick();
   }

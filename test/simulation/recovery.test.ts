@@ -83,6 +83,20 @@ test('attempts count on after their records are lost, since sinks order their ma
   expect([(await job.newest()).attempt, job.repeats, job.missing]).toEqual([2, [], []]);
 });
 
+test("a coordinator that wakes just after its claim does not build on its successor's checkpoint", async () => {
+  const job = await new CalmJob().start();
+  const { installation: stalled, world } = job;
+  let hasClaimed = false;
+  world.onStep = (_, label) => {
+    hasClaimed ||= label.startsWith('create attempts');
+    if (hasClaimed && label.startsWith('get manifests')) for (const process of stalled.processes) process.freeze(4000);
+  };
+  await job.until(() => stalled.coordinator?.process.frozen);
+  world.onStep = () => {};
+  expect(await rerun(job)).toEqual({ kind: 'fenced' });
+  expect(world.trace.filter((line) => line.includes('running on'))).toEqual([expect.stringContaining('run2')]);
+});
+
 test('a store that ignores create-only is refused', async () => {
   const job = new CalmJob();
   job.objects.create = (key, data) => job.objects.put(key, data).then(() => true);

@@ -1,23 +1,13 @@
 import type { Literal } from '../../plan/sql/expression.ts';
 import { literalValue } from '../../plan/sql/literal.ts';
 import type { Value } from '../column.ts';
+import { compareValues } from '../compare.ts';
 import { type Implementation, plain } from './function.ts';
 
 type Present = NonNullable<Value>;
 
-/** By code point, which is the order of UTF-8 bytes. JavaScript's own order puts emoji before U+E000. */
-export function compareText(a: string, b: string): number {
-  const shared = Math.min(a.length, b.length);
-  for (let index = 0; index < shared; index++) {
-    if (a.charCodeAt(index) !== b.charCodeAt(index)) {
-      return (a.codePointAt(index) as number) - (b.codePointAt(index) as number);
-    }
-  }
-  return a.length - b.length;
-}
-
 function isLess(a: Present, b: Present): boolean {
-  return typeof a === 'string' ? compareText(a, b as string) < 0 : a < b;
+  return compareValues(a, b) < 0;
 }
 
 function extreme(beats: (a: Present, b: Present) => boolean): Implementation {

@@ -38,7 +38,7 @@ demo: build
 IMAGE ?= localhost/weir:0.1.0
 CLUSTER = test/testbed/cluster
 
-# A real Kubernetes without Docker; see docs/testing-on-kubernetes.md. `test/testbed/cluster down` ends it.
+# A real Kubernetes without Docker; see docs/cluster-tests.md. `test/testbed/cluster down` ends it.
 cluster:
 	test/testbed/install cluster autoscaling
 	$(CLUSTER) up
@@ -53,9 +53,9 @@ chart:
 # Against the cluster that KUBECONFIG names, or else the testbed's. E2E picks files: make e2e E2E=rescale
 e2e: build
 	if [ -n "$$KUBECONFIG" ] && [ -z "$$TESTBED" ]; then \
-	  IMAGE=$(IMAGE) npx vitest run --project e2e --exclude 'test/e2e/testbed/**' $(E2E); \
+	  IMAGE=$(IMAGE) npx vitest run --project 'e2e-*' --exclude '**/*.testbed.test.ts' $(E2E); \
 	elif $(CLUSTER) running; then \
-	  test/testbed/install s3 kafka promtool && IMAGE=$(IMAGE) $(CLUSTER) exec npx vitest run --project e2e $(E2E); \
+	  test/testbed/install s3 kafka promtool && IMAGE=$(IMAGE) $(CLUSTER) exec npx vitest run --project 'e2e-*' $(E2E); \
 	else echo 'No cluster: run `make cluster image` first, or set KUBECONFIG.' >&2; exit 1; fi
 
 e2e-testbed:

@@ -1,6 +1,7 @@
 import { defineConfig } from 'vitest/config';
 
 const suite = (name, include, options) => ({ test: { name, include, ...options } });
+const e2e = { testTimeout: 600_000, hookTimeout: 600_000 };
 
 export default defineConfig({
   test: {
@@ -11,7 +12,18 @@ export default defineConfig({
         hookTimeout: 900_000,
         fileParallelism: false,
       }),
-      suite('e2e', ['test/e2e/**/*.test.ts'], { testTimeout: 600_000, hookTimeout: 600_000, fileParallelism: false }),
+      // First the tests that share an operator, then those that each need it to themselves.
+      suite('e2e-jobs', ['test/e2e/jobs/*.test.ts'], {
+        ...e2e,
+        globalSetup: 'test/e2e/jobs/setup.ts',
+        maxWorkers: 2,
+        sequence: { groupOrder: 1 },
+      }),
+      suite('e2e-operator', ['test/e2e/operator/*.test.ts'], {
+        ...e2e,
+        fileParallelism: false,
+        sequence: { groupOrder: 2 },
+      }),
     ],
   },
 });

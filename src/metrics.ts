@@ -22,7 +22,8 @@ export class Metrics {
   );
 
   constructor() {
-    collectDefaultMetrics({ register: this.registry });
+    // By default the event loop is sampled so often that it shows in an idle worker's CPU time.
+    collectDefaultMetrics({ register: this.registry, eventLoopMonitoringPrecision: 100 });
     for (const name of MISNAMED_DEFAULTS) this.registry.removeSingleMetric(name);
   }
 

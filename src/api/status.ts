@@ -51,6 +51,7 @@ export const jobStatus = z.object({
   selector: z.string().describe('The label selector of the worker pods.'),
   watermark: z.string().optional().describe("The least of the sources' watermarks."),
   laggard: z.string().optional().describe('The partition that holds the watermark back, and why.'),
+  rowsRead: z.number().optional().describe("The rows that the sources have read in the job's whole life."),
   lateRows: z.number().optional().describe("The late rows of the job's whole life."),
   badRows: z.number().optional().describe("The bad rows of the job's whole life."),
   sources: z.array(source).optional().describe('The progress of each source.'),
@@ -62,7 +63,7 @@ export const jobStatus = z.object({
       bytes: z.number().describe('What a restore from it reads.'),
     })
     .optional()
-    .describe('The newest checkpoint.'),
+    .describe('The newest checkpoint. While nothing else changes, it is brought up to date every 10 minutes.'),
   warnings: z.array(z.string()).optional().describe('What a person should know, though the job runs.'),
   revisions: revisions.optional().describe('The accepted specs, each kept in a ControllerRevision of this name.'),
   requests: z.array(request).optional().describe('The last request of each kind that was made by annotation.'),

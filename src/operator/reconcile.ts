@@ -10,18 +10,16 @@ import { convergeFinalizer, finalize } from './deletion.ts';
 import { drive } from './drive.ts';
 import { recordEvent } from './events.ts';
 import { hasStatus } from './kube/client.ts';
-import { digestOf, STATEFUL_SET, STREAM_JOB } from './kube/objects.ts';
+import { STATEFUL_SET, STREAM_JOB } from './kube/objects.ts';
 import { workersName } from './names.ts';
 import { signPod } from './pod-template.ts';
 import { lacksConfiguration, type Placement, place, replacePods, WAITING, workerProblem } from './pods.ts';
 import { takeRequests, takeRestart } from './requests.ts';
 import type { Revision } from './revision.ts';
 import type { Pass, StatefulSet } from './session.ts';
-import { buildStatus, type Findings, withoutProgress } from './status.ts';
+import { buildStatus, type Findings, writeDelayMs } from './status.ts';
 import { checkpointPath } from './storage.ts';
 
-/** A status in which only the figures have moved is written no more often than this. */
-const PROGRESS_EVERY_MS = 5000;
 const ROUTINE_REASONS = [
   WAITING,
   'Starting',
@@ -125,10 +123,7 @@ async function report(pass: Pass, findings: Findings): Promise<void> {
   const { revisions, requests, run, written } = session;
   const built = buildStatus({ ...findings, figures: run?.control.status() }, written?.status, clock.now());
   const status = { ...built, revisions, requests: requests.length > 0 ? requests : undefined };
-  if (written) {
-    const comparable = clock.now() - written.atMs < PROGRESS_EVERY_MS ? withoutProgress : (whole: object) => whole;
-    if (digestOf(comparable(status)) === digestOf(comparable(written.status))) return;
-  }
+  if (written && clock.now() - written.atMs < writeDelayMs(written.status, status)) return;
   const { name, namespace, uid } = job.metadata;
   await client.apply(STREAM_JOB, { metadata: { name, namespace, uid }, status }, { subresource: 'status' });
   session.written = { status, atMs: clock.now() };

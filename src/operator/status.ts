@@ -2,7 +2,7 @@
 import type { Condition, StreamJobStatus } from '../api/status.ts';
 import type { JobStatus } from '../coordinator/job.ts';
 import { END_OF_TIME, NO_TIME } from '../time.ts';
-import type { Metadata } from './kube/objects.ts';
+import { digestOf, type Metadata } from './kube/objects.ts';
 import { selectorText, workerSelector } from './names.ts';
 import type { Problem } from './session.ts';
 
@@ -117,6 +117,7 @@ function progressOf({
     ...(hasTime && { watermark: new Date(watermark).toISOString() }),
     ...(last && { lastCheckpoint: { id: last.id, time: isoSeconds(last.committedAtMs), bytes: last.totalBytes } }),
     ...(Object.keys(counts).length > 0 && {
+      rowsRead: sum(sources.map(({ name }) => counts[name]?.rowsIn ?? 0)),
       lateRows: sum(Object.values(counts).map(({ late }) => late)),
       badRows: sum(Object.values(counts).map(({ bad }) => bad)),
     }),
@@ -165,15 +166,18 @@ export function buildStatus(findings: Findings, previous: StreamJobStatus | unde
   };
 }
 
-/** A status less the figures that change all the time. */
-export function withoutProgress({
-  watermark,
-  laggard,
-  lateRows,
-  badRows,
-  sources,
-  lastCheckpoint,
-  ...rest
-}: StreamJobStatus): object {
-  return { ...rest, hasCheckpoint: lastCheckpoint !== undefined };
+/** How long after the last write a status is worth writing. Figures change all the time, and every write costs etcd. */
+export function writeDelayMs(written: StreamJobStatus, next: StreamJobStatus): number {
+  const differs = (part: (status: StreamJobStatus) => unknown): boolean =>
+    digestOf(part(written)) !== digestOf(part(next));
+  if (
+    differs(({ watermark, laggard, rowsRead, lateRows, badRows, sources, lastCheckpoint, ...rest }) => [
+      rest,
+      !lastCheckpoint,
+    ])
+  )
+    return 0;
+  const committed = differs(({ lastCheckpoint }) => lastCheckpoint);
+  if (differs(({ lastCheckpoint, ...rest }) => rest)) return committed ? 2000 : 15_000;
+  return committed ? 600_000 : Number.POSITIVE_INFINITY;
 }

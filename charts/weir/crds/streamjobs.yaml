@@ -1392,6 +1392,9 @@ spec:
                 laggard:
                   description: The partition that holds the watermark back, and why.
                   type: string
+                rowsRead:
+                  description: The rows that the sources have read in the job's whole life.
+                  type: number
                 lateRows:
                   description: The late rows of the job's whole life.
                   type: number
@@ -1424,7 +1427,7 @@ spec:
                   description: Where the checkpoints are, as another job's `restoreFrom.path`.
                   type: string
                 lastCheckpoint:
-                  description: The newest checkpoint.
+                  description: The newest checkpoint. While nothing else changes, it is brought up to date every 10 minutes.
                   type: object
                   required:
                     - id

@@ -4,12 +4,13 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { DuckDBInstance } from '@duckdb/node-api';
 import { expect } from 'vitest';
-import { Job, Namespace } from './kubectl.ts';
+import { Job } from './job.ts';
+import { Namespace } from './kubectl.ts';
 import { mountClaim, Volume } from './volume.ts';
 
 const ROWS = 60_000;
 /** Slow enough that no scenario reaches the end of the input before it lifts the limit. */
-const ROWS_PER_SECOND = 100;
+const ROWS_PER_SECOND = 20;
 export const PARTITIONS = 4;
 
 /** Each has a time of its own, and they are out of order by less than the job allows. */

@@ -1,11 +1,10 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { eventually } from './support/kubectl.ts';
-import { installOperator, operatorLog } from './support/operator.ts';
-import { ndjson, Readings, readings as rows, source } from './support/readings.ts';
+import { eventually } from '../support/kubectl.ts';
+import { operatorLog } from '../support/operator.ts';
+import { ndjson, Readings, readings as rows, source } from '../support/readings.ts';
 
 let readings: Readings;
 beforeAll(async () => {
-  await installOperator();
   readings = await Readings.create('recovery');
 });
 afterAll(() => readings?.delete());

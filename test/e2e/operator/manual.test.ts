@@ -1,11 +1,12 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { Namespace, shell } from './support/kubectl.ts';
-import { image, requireCluster, system } from './support/operator.ts';
+import { Namespace, run, shell } from '../support/kubectl.ts';
+import { image, requireCluster, system } from '../support/operator.ts';
 
 test('the commands of docs/operations.md work, from the packaged chart to its removal', async () => {
   requireCluster();
   await Namespace.ensure(system.name);
+  await run('helm', ['uninstall', 'weir', '--namespace', system.name, '--ignore-not-found', '--wait']);
   const blocks = [...readFileSync('docs/operations.md', 'utf8').matchAll(/^```sh\n(.*?)^```/gms)].map(
     ([, block]) => block,
   );

@@ -3,10 +3,10 @@ import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { parse } from 'yaml';
-import { compareFlights, FLIGHTS, prepareFlights } from '../support/flights.ts';
-import { Job, Namespace } from './support/kubectl.ts';
-import { installOperator } from './support/operator.ts';
-import { mountClaim, Volume } from './support/volume.ts';
+import { compareFlights, FLIGHTS, prepareFlights } from '../../support/flights.ts';
+import { Job } from '../support/job.ts';
+import { Namespace } from '../support/kubectl.ts';
+import { mountClaim, Volume } from '../support/volume.ts';
 
 const { spec } = parse(readFileSync(`${FLIGHTS}/job.yaml`, 'utf8'));
 const folder = mkdtempSync(join(tmpdir(), 'weir-e2e-'));
@@ -14,7 +14,6 @@ const folder = mkdtempSync(join(tmpdir(), 'weir-e2e-'));
 let namespace: Namespace;
 let volume: Volume;
 beforeAll(async () => {
-  await installOperator();
   namespace = await Namespace.create('flights');
   volume = await Volume.create(namespace);
   await volume.put(dirname(prepareFlights()), 'data');

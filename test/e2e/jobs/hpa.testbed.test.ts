@@ -1,10 +1,7 @@
-import { beforeAll, expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { eventually } from '../support/kubectl.ts';
-import { installOperator } from '../support/operator.ts';
 import { Readings } from '../support/readings.ts';
 import { mountClaim } from '../support/volume.ts';
-
-beforeAll(() => installOperator());
 
 test('a HorizontalPodAutoscaler scales the job from the CPU use of its pods', async () => {
   const readings = await Readings.create('hpa');

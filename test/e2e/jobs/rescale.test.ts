@@ -1,19 +1,17 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { eventually } from './support/kubectl.ts';
-import { installOperator } from './support/operator.ts';
-import { EVERY_KIND, Readings } from './support/readings.ts';
-import { mountClaim } from './support/volume.ts';
+import { eventually } from '../support/kubectl.ts';
+import { EVERY_KIND, Readings, source } from '../support/readings.ts';
+import { mountClaim } from '../support/volume.ts';
 
 let readings: Readings;
 beforeAll(async () => {
-  await installOperator();
   readings = await Readings.create('rescale');
 });
 afterAll(() => readings?.delete());
 
 describe.concurrent('rescaling', () => {
   test('goes 1, 4, 2, 3 with open windows of every kind, restarts no survivor, and settles on the last edit', async () => {
-    const job = await readings.start('steps', { replicas: 1 }, EVERY_KIND);
+    const job = await readings.start('steps', { replicas: 1, sources: [source({ rateLimit: 150 })] }, EVERY_KIND);
     await job.runsOn(1);
     const first = await job.lives();
     await job.scale(4);
@@ -66,7 +64,7 @@ describe.concurrent('rescaling', () => {
   });
 
   test('the autoscaler adds a worker to a busy job', async () => {
-    const sources = [{ name: 'bids', generator: { count: 1e12 }, rateLimit: 100_000 }];
+    const sources = [{ name: 'bids', generator: { count: 1e12 }, rateLimit: 20_000 }];
     const steps = [{ window: { global: {}, groupBy: ['channel'], aggregate: ['count(*) AS bids'] } }];
     const autoscale = { max: 2, targetUtilization: 0.01, stabilization: '3s' };
     const job = await readings.start('busy', { sources, steps, sinks: [{ name: 'out', stdout: {} }], autoscale });

@@ -1,11 +1,9 @@
-import { beforeAll, expect, onTestFinished, test } from 'vitest';
-import { eventually } from './support/kubectl.ts';
-import { installOperator, operatorLog } from './support/operator.ts';
-import { Readings } from './support/readings.ts';
+import { expect, onTestFinished, test } from 'vitest';
+import { eventually } from '../support/kubectl.ts';
+import { operatorLog } from '../support/operator.ts';
+import { Readings } from '../support/readings.ts';
 
 const TOKEN = 'a-token-that-must-stay-secret';
-
-beforeAll(() => installOperator());
 
 test("rows posted to a job's Service all count once, though their workers are suspended and scaled away", async () => {
   const readings = await Readings.create('http');

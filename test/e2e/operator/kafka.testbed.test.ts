@@ -5,10 +5,11 @@ import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { openStore } from '../../../src/storage/open-store.ts';
 import { startS3 } from '../../support/object-servers.ts';
-import { eventually, Job, run } from '../support/kubectl.ts';
+import { Job } from '../support/job.ts';
+import { eventually, run } from '../support/kubectl.ts';
+import { NODE_ADDRESS, signal } from '../support/node.ts';
 import { installOperator, leader, operatorPods, system } from '../support/operator.ts';
 import { PARTITIONS, Readings, readings as rows, source, windowStep } from '../support/readings.ts';
-import { NODE_ADDRESS, signal } from './node.ts';
 
 const BROKER = `${NODE_ADDRESS}:9092`;
 const kafkaTool = (name, args, input?) =>

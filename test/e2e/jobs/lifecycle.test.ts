@@ -1,12 +1,12 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { eventually, Job } from './support/kubectl.ts';
-import { inOperator, installOperator } from './support/operator.ts';
-import { fileSink, Readings, slowSource, source, windowStep } from './support/readings.ts';
-import { mountClaim } from './support/volume.ts';
+import { Job } from '../support/job.ts';
+import { eventually } from '../support/kubectl.ts';
+import { inOperator } from '../support/operator.ts';
+import { fileSink, Readings, slowSource, source, windowStep } from '../support/readings.ts';
+import { mountClaim } from '../support/volume.ts';
 
 let readings: Readings;
 beforeAll(async () => {
-  await installOperator();
   readings = await Readings.create('lifecycle');
 });
 afterAll(() => readings?.delete());

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { parse } from 'yaml';
 import { eventually, run } from '../support/kubectl.ts';
-import { installOperator, leader, metricsOf } from '../support/operator.ts';
+import { leader, metricsOf } from '../support/operator.ts';
 import { Readings } from '../support/readings.ts';
 
 const FILES = 'charts/weir/files';
@@ -12,7 +12,6 @@ const queries = dashboard.panels.flatMap(({ targets = [] }) => targets.map(({ ex
 let readings: Readings;
 let scrapes: string[];
 beforeAll(async () => {
-  await installOperator();
   readings = await Readings.create('monitoring');
   const job = await readings.start('watched');
   await job.runsOn(1);

@@ -1,7 +1,8 @@
 // What needs the real API server, but no worker pod.
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { eventually, Job, kubectl, manifest, Namespace, run } from './support/kubectl.ts';
-import { installOperator, leader, metricsOf, system } from './support/operator.ts';
+import { Job, manifest } from '../support/job.ts';
+import { eventually, kubectl, Namespace, run } from '../support/kubectl.ts';
+import { installOperator, leader, metricsOf, system } from '../support/operator.ts';
 
 const idle = { suspend: true, sources: [{ name: 'bids', generator: {} }], sinks: [{ name: 'out', stdout: {} }] };
 const OPERATOR = 'system:serviceaccount:weir:weir-operator';

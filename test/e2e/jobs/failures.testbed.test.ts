@@ -1,15 +1,12 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { eventually, livesOf } from '../support/kubectl.ts';
-import { IMAGE, image, installOperator, operatorPods } from '../support/operator.ts';
+import { livesOf } from '../support/job.ts';
+import { eventually } from '../support/kubectl.ts';
+import { cutOff, signal } from '../support/node.ts';
 import { Readings } from '../support/readings.ts';
 import { mountClaim } from '../support/volume.ts';
-import { cutOff, restartApiServer, signal, tagImage } from './node.ts';
-
-const values = { workers: { replaceAfter: '15s' } };
 
 let readings: Readings;
 beforeAll(async () => {
-  await installOperator(values);
   readings = await Readings.create('failures');
 });
 afterAll(() => readings?.delete());
@@ -58,34 +55,4 @@ describe.concurrent('survivors take over first, and a new pod later, from a work
     await job.runsOn(2);
     await readings.finish(job);
   });
-});
-
-test('no worker restarts when the API server restarts, or the operator is killed or upgraded', async () => {
-  const job = await readings.start('steady');
-  await job.runsOn(1);
-  const [workers, operators] = [await job.lives(), livesOf(await operatorPods())];
-  await restartApiServer();
-  await eventually(() => job.scale(2));
-  await job.runsOn(2);
-  expect(livesOf(await operatorPods())).toEqual(operators);
-
-  await signal((await operatorPods())[0], 'SIGKILL');
-  await job.runsOn(2);
-
-  // New defaults for pods and a new name for the image, as a release would bring.
-  const upgraded = `${IMAGE}-next`;
-  await tagImage(IMAGE, upgraded);
-  await installOperator({
-    image: { ...image, tag: `${image.tag}-next` },
-    workers: { resources: { requests: { cpu: '50m' } } },
-  });
-  await job.runsOn(2);
-  expect(await job.lives()).toMatchObject(workers);
-  const images = async () => (await job.pods()).map(({ spec }) => spec.containers[0].image);
-  expect(await images()).toEqual([IMAGE, IMAGE]);
-
-  await job.edit({ onBadRow: 'skip' });
-  await job.runsOn(2);
-  expect(await images()).toEqual([upgraded, upgraded]);
-  await readings.finish(job);
 });

@@ -13,7 +13,7 @@ import { readMounted, readSecret } from './secrets.ts';
 export async function runWorker(): Promise<void> {
   const isChild = process.send !== undefined;
   let log: Logger = silentLogger;
-  const link = new ThreadLink(resolve(required('WEIR_DATA'), 'spill'), (error) => {
+  const link = new ThreadLink(resolve(process.env.WEIR_SCRATCH ?? required('WEIR_DATA'), 'spill'), (error) => {
     log.error({}, `the engine thread has died: ${messageOf(error)}`);
     process.exit(1);
   });

@@ -71,6 +71,8 @@ function basePod(job: Metadata, needs: Needs, config: OperatorConfig): PodTempla
       { name: 'WEIR_WORKER', valueFrom: { fieldRef: { fieldPath: 'metadata.name' } } },
       { name: 'WEIR_ADDRESS', valueFrom: { fieldRef: { fieldPath: 'status.podIP' } } },
       { name: 'WEIR_DATA', value: DATA_PATH },
+      // Spilled state must not fill the volume that holds the HTTP log.
+      { name: 'WEIR_SCRATCH', value: '/tmp' },
       { name: 'WEIR_SECRETS', value: SECRETS_PATH },
       ...(needs.configMaps.length > 0 ? [{ name: 'WEIR_CONFIG_MAPS', value: CONFIG_MAPS_PATH }] : []),
       { name: 'WEIR_LEASE_POLICIES', value: JSON.stringify({ shard: config.leases.shard }) },

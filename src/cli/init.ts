@@ -34,7 +34,7 @@ export async function initJob(pattern: string, { output, encoding: given }: Init
   const encoding = encodings.find((name) => name === given?.toLowerCase());
   if (given && !encoding) throw new WeirError('fix-manifest', `--encoding must be one of: ${encodings.join(', ')}`);
   const sample = await readSample(pattern, encoding);
-  const columns = inferColumns(sample.rows, sample.format === 'csv');
+  const columns = inferColumns(sample.rows, sample.csv?.delimiter);
   if (columns.length === 0) throw new WeirError('fix-manifest', `${pattern} has no rows to learn columns from`);
 
   const path = isAbsolute(pattern) || !output ? pattern : relative(dirname(resolve(output)), resolve(pattern)) || '.';
@@ -101,7 +101,7 @@ function manifestText(path: string, encoding: Encoding | undefined, sample: Samp
     '    - name: input',
     `      files: ${inline({ path })}`,
     `      format: ${format}`,
-    csv && `      csv: ${inline(csv)}`,
+    csv?.header === false && `      csv: ${inline(csv)}`,
     encoding && `      encoding: ${encoding}`,
     '      columns:',
     ...columns.map(({ spec, note }) => `        - ${inline(spec)}${note ? ` # ${note}` : ''}`),

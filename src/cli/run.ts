@@ -12,6 +12,7 @@ import { tlsNetwork } from '../protocol/tls-network.ts';
 import { DirectoryStore } from '../storage/directory-store.ts';
 import { keyFileOf } from '../storage/encryption/key-file.ts';
 import { mountConfigMaps } from './config-maps.ts';
+import { LocalLogs } from './local-logs.ts';
 import { localStorageOf } from './local-storage.ts';
 import { LocalWorkers } from './local-workers.ts';
 import { loadJob, readManifest } from './manifest-file.ts';
@@ -71,9 +72,17 @@ export async function runJob(path: string, options: RunOptions): Promise<void> {
       coordinator.abort();
     },
   });
+  const logs = new LocalLogs(
+    join(state, 'workers'),
+    plan.sources.some(({ spec }) => spec.http),
+  );
+  let told = replicas;
   const reconcile = (): void => {
     const status = coordinator.status();
-    workers.reconcile(replicas, status.workers);
+    const counts = logs.counts(replicas, status);
+    if (counts.workers !== told) coordinator.setReplicas(counts.workers);
+    told = counts.workers;
+    workers.reconcile(counts.processes, status.workers);
     progress.update(status);
   };
   reconcile();
@@ -81,7 +90,6 @@ export async function runJob(path: string, options: RunOptions): Promise<void> {
   followReplicas(path, job, log, (wanted) => {
     if (wanted === 0) return coordinator.stop();
     replicas = wanted;
-    coordinator.setReplicas(wanted);
     reconcile();
   });
   stopOnSignals(coordinator, log);

@@ -31,8 +31,8 @@ const NAMED_MONTHS = ['%d %b %Y', '%d-%b-%Y', '%b %d %Y', '%b %d, %Y', '%B %d, %
 const LOG_PATTERNS = ['%d/%b/%Y:%H:%M:%S %z', '%a, %d %b %Y %H:%M:%S %z'];
 
 /** The cells of a row are text as it stands in CSV, or else JSON. */
-export function inferColumns(rows: Map<string, string>[], isCsv: boolean): InferredColumn[] {
-  const columns = isCsv ? csvColumns(rows) : jsonColumns(rows, [], rows.length);
+export function inferColumns(rows: Map<string, string>[], csvDelimiter: string | undefined): InferredColumn[] {
+  const columns = csvDelimiter ? csvColumns(rows, csvDelimiter === ';') : jsonColumns(rows, [], rows.length);
   const taken = new Set<string>();
   return columns.slice(0, MOST_COLUMNS).map((column) => {
     const { name: wanted, path } = column.spec;
@@ -72,7 +72,7 @@ function column(
   return { spec: { name, type, path, format }, note, times, complete };
 }
 
-function csvColumns(rows: Map<string, string>[]): InferredColumn[] {
+function csvColumns(rows: Map<string, string>[], hasSemicolons: boolean): InferredColumn[] {
   const all = [...cellsByName(rows)].map(([name, cells]) => ({
     name,
     cells: cells.filter((cell) => cell !== '' && !USUAL_NULLS.has(cell.toLowerCase())),
@@ -80,7 +80,7 @@ function csvColumns(rows: Map<string, string>[]): InferredColumn[] {
   const numeric = all.filter(({ cells }) => cells.every((cell) => /^[-+]?[\d.,]+$/.test(cell)));
   const mark = markShownBy(numeric.flatMap(({ cells }) => cells.slice(0, 200)));
   return all.map(({ name, cells }) => {
-    const plain = parseAll(cells, (cell) => plainNumber(cell, mark));
+    const plain = parseAll(cells, (cell) => plainNumber(cell, mark, hasSemicolons));
     // Leading zeros or a plus mark a code or a telephone number.
     const isNumber = plain && cells.length > 0 && !cells.some((cell) => /^(0\d|\+)/.test(cell));
     const isBool = cells.length > 0 && cells.every((cell) => /^(true|false)$/i.test(cell));

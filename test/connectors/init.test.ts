@@ -1,7 +1,5 @@
-import { execFile } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { promisify } from 'node:util';
 import { gzipSync } from 'node:zlib';
 import { expect, test, vi } from 'vitest';
 import { parse } from 'yaml';
@@ -9,6 +7,7 @@ import { parseStreamJob } from '../../src/api/parse.ts';
 import { initJob } from '../../src/cli/init.ts';
 import { planJob } from '../../src/plan/job.ts';
 import { contextIn, folderWith, readSource, sinkPlan, writeRows } from '../support/io.ts';
+import { weir } from '../support/weir.ts';
 
 /** The source that init writes, once it has been shown to read the file without a bad row. */
 async function inferred(folder, name = 'input', options = {}) {
@@ -99,14 +98,10 @@ test('the command writes a job that runs, and overwrites nothing', async () => {
     'jobs/.keep': '',
     empty: '',
   });
-  const weir = (...args) =>
-    promisify(execFile)(process.execPath, [join(import.meta.dirname, '../../dist/weir.js'), ...args], { cwd });
   const init = ['init', 'data/2 Clicks.csv', '--output', 'jobs/job.yaml'];
-  await weir(...init);
-  expect(JSON.parse((await weir('run', 'jobs/job.yaml')).stdout)).toMatchObject({
-    window_start: '2026-01-31T08:00:00.000Z',
-    row_count: 2,
-  });
-  await expect(weir(...init)).rejects.toMatchObject({ code: 2, stderr: expect.stringContaining('exists already') });
+  await weir(cwd, init);
+  const { stdout } = await weir(cwd, ['run', 'jobs/job.yaml']);
+  expect(JSON.parse(stdout)).toMatchObject({ window_start: '2026-01-31T08:00:00.000Z', row_count: 2 });
+  expect(await weir(cwd, init)).toMatchObject({ status: 2, stderr: expect.stringContaining('exists already') });
   await expect(initJob(join(cwd, 'empty'), {})).rejects.toThrow('has no rows');
 });

@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { connectorJob } from '../support/connector-job.ts';
 import { columnsOf } from '../support/io.ts';
@@ -15,10 +14,10 @@ test('the lines of several workers stay whole, also long ones to a slow reader',
     Object.fromEntries([...'abc'].map((letter) => [`in/${letter}`, linesOf(letter).join('\n')])),
   );
   const run = job.start();
-  const pieces = [];
-  for await (const piece of run.child.stdout) await sleep(pieces.push(piece) % 2);
+  const { stdout } = run.child;
+  stdout.on('data', () => stdout.pause() && setTimeout(() => stdout.resume(), 1));
   await run.succeeds();
-  const lines = Buffer.concat(pieces).toString().trimEnd().split('\n');
+  const lines = run.stdout.trimEnd().split('\n');
   // A set, since a worker that a busy machine starves may repeat lines.
   expect(new Set(lines).size).toBe(6);
   expect(lines.length).toBeGreaterThanOrEqual(180);

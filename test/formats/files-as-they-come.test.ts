@@ -158,6 +158,7 @@ describe('CSV', () => {
 
   test.each([
     ['n;t\n1,234;2026-01-01', 'set csv.decimal'],
+    ['n;t\n1.000;2026-01-01', 'set csv.decimal'],
     ['n;t\n1;01/02/2026', '"%d/%m/%Y" or "%m/%d/%Y"'],
     ['n,t\n1,5,2026-01-01', 'expected 2 cells, but found 3'],
     ['n,t\n1', 'expected 2 cells, but found 1'],
@@ -183,6 +184,11 @@ describe('CSV', () => {
       rows: [[null], [null], ['']],
       warnings: [],
     });
+  });
+
+  test('where even numbers are quoted, "" is NULL', async () => {
+    expect((await read('"s","n"\n"","1"\n\n', { s: 'string' }, format)).rows).toEqual([[null]]);
+    expect((await read('"s","n"\n"",1\n', { s: 'string' }, format)).rows).toEqual([['']]);
   });
 
   test('a stray quote costs one row', async () => {

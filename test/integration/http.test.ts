@@ -41,7 +41,7 @@ test('every acknowledged row is counted once, through kills, a scale-down and a 
   });
   const allServe = async (workers) => {
     served.fill(0);
-    await vi.waitFor(() => expect(Math.min(...served.slice(0, workers)), run.log).toBeGreaterThan(10), PATIENTLY);
+    await vi.waitFor(() => expect(Math.min(...served.slice(0, workers)), run.stderr).toBeGreaterThan(10), PATIENTLY);
   };
 
   let run = job.start();
@@ -49,10 +49,9 @@ test('every acknowledged row is counted once, through kills, a scale-down and a 
   run.killWorkers();
   await allServe(3);
   job.edit({ replicas: 2 });
-  await vi.waitFor(() => expect(run.workers(), run.log).toHaveLength(2), PATIENTLY);
+  await vi.waitFor(() => expect(run.workers(), run.stderr).toHaveLength(2), PATIENTLY);
   await allServe(2);
-  run.killAll();
-  await run.exited;
+  await run.killAll();
   run = job.start('--replicas', '1');
   await allServe(1);
   sending = false;
@@ -63,7 +62,7 @@ test('every acknowledged row is counted once, through kills, a scale-down and a 
     const seen = new Set(counted());
     expect(
       acknowledged.filter((n) => !seen.has(n)),
-      run.log,
+      run.stderr,
     ).toEqual([]);
   }, PATIENTLY);
   expect(new Set(counted()).size).toBe(counted().length);

@@ -326,7 +326,7 @@ test('from Kafka to Kafka, every result arrives once through kills at every step
   await kafka.ask('abort', 'aborted');
   const source = {
     name: 'in',
-    kafka: { brokers: [kafka.proxied], topic: input, stopAt: 'latest' },
+    kafka: { brokers: [kafka.proxied], topic: input, stopAt: 'latest', group: 'lag' },
     columns: columnsOf({ k: 'string', n: 'int', t: { type: 'timestamp', metadata: 'timestamp' } }),
     eventTime: { column: 't' },
   };
@@ -364,6 +364,6 @@ test('from Kafka to Kafka, every result arrives once through kills at every step
   expect(results.map((row) => `${row.k} ${row.window_start},${row.total}`).sort()).toEqual(
     [...expected].map(String).sort(),
   );
-  const committed = await kafka.ask('group', 'weir-job-in');
+  const committed = await kafka.ask('group', 'lag');
   expect(committed.map(([, offset]) => Number(offset) >= count / 3)).toEqual([true, true, true]);
 });

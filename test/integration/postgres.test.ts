@@ -152,8 +152,7 @@ test('kills at every step leave the tables exact', async () => {
     return moved && bytes.includes('COMMIT\0');
   };
   const run = await killAtEveryStep(job, proxy, { write: (bytes) => bytes.includes('FOR UPDATE'), commit });
-  run.killAll();
-  await run.exited;
+  await run.killAll();
   job.edit({ sources: [source] });
   await job.start().succeeds();
   expect(await postgres.query('SELECT count(*)::int, count(DISTINCT n)::int FROM appended')).toEqual([

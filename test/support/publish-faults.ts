@@ -43,7 +43,8 @@ export async function killAtEveryStep(job, proxy, requests) {
   const steps = [
     // Before the manifest: as soon as more output has been staged.
     async () => {
-      const known = new Set(staged());
+      // Cleaning may remove a folder while it is being listed.
+      const known = new Set(await vi.waitFor(staged));
       const isNew = () => staged().some((name) => !known.has(name));
       await vi.waitFor(() => expect(isNew()).toBe(true), { interval: 1, timeout: 60_000 });
     },
@@ -54,12 +55,11 @@ export async function killAtEveryStep(job, proxy, requests) {
   let replicas = 2;
   let run = job.start('--replicas', String(replicas));
   for (const step of steps) {
-    const ended = () => run.exited.then(() => Promise.reject(new Error(`the job ended too early:\n${run.log}`)));
+    const ended = () => run.done.then(() => Promise.reject(new Error(`the job ended too early:\n${run.stderr}`)));
     await Promise.race([step(), ended()]);
     run.killWorkers();
     await Promise.race([step(), ended()]);
-    run.killAll();
-    await run.exited;
+    await run.killAll();
     replicas = 3 - replicas;
     run = job.start('--replicas', String(replicas));
   }

@@ -13,7 +13,7 @@ import { openText } from './text.ts';
 /** The first rows of a file whose format and columns are not known. */
 export interface Sample {
   format: SourceSpec['format'];
-  csv?: Partial<CsvOptions>;
+  csv?: CsvOptions;
   /** Each row's cells by name: as they stand in CSV, and otherwise as JSON. */
   rows: Map<string, string>[];
   /** Lines that are no rows. */
@@ -111,7 +111,7 @@ function sampleCsv(head: Buffer): Omit<Sample, 'isWhole'> {
     .map((cells) => new Map(names.flatMap((name, index) => (name ? [[name, cells[index]]] : []))));
   return {
     format: 'csv',
-    csv: hasHeader ? undefined : { header: false, delimiter },
+    csv: { header: hasHeader, delimiter },
     rows,
     unreadable: body.length - rows.length,
   };

@@ -85,16 +85,11 @@ class HttpSource implements Source {
   }
 
   open(name: string, stored: Json | undefined, wake: () => void): PartitionReader {
-    const { log } = this.context;
     const position = (stored as InboxPosition | undefined) ?? { record: 0, within: 0 };
     const inbox = this.inboxes.get(name);
     if (inbox) return inbox.reader(position, wake);
     return {
       read: async () => {
-        if (!name.endsWith(this.nameSuffix)) {
-          log.warn({ name }, `the log ${name} belongs to the job that this one was restored from, and is not read on`);
-          return { kind: 'finished' };
-        }
         const fix = 'restore the volume, or give the partition up';
         throw new WeirError(
           'needs-person',
@@ -116,7 +111,7 @@ class HttpSource implements Source {
       const open = [...this.inboxes.values()].filter((inbox) => !inbox.sealed);
       this.current = draining ? undefined : open.pop();
       for (const inbox of open) await inbox.seal();
-      const name = `worker-${this.context.worker}-${randomBytes(4).toString('hex')}${this.nameSuffix}`;
+      const name = `worker-${this.context.worker}-${randomBytes(4).toString('hex')}`;
       if (!draining) this.current ??= await this.openInbox(name);
     });
     this.changing = change.catch(() => {});
@@ -128,11 +123,6 @@ class HttpSource implements Source {
     this.current = undefined;
     for (const { log } of this.inboxes.values()) await log.close();
     await this.closeServer();
-  }
-
-  /** Tells this job's logs from those that a restored checkpoint names. */
-  private get nameSuffix(): string {
-    return `-${this.context.job.uid.slice(0, 8)}`;
   }
 
   private async openInbox(name: string): Promise<Inbox> {

@@ -20,6 +20,8 @@ export const USUAL_NULLS = new Set(['na', 'n/a', '#n/a', 'null', 'none', 'nan', 
 /** In a text column these may be NULL or real text, such as Namibia's code. */
 const DOUBTFUL_TEXTS = ['NA', 'N/A', 'NULL', '\\N'].map((text) => Buffer.from(text));
 const MOST_WARNINGS = 100;
+const POINT = 0x2e;
+const SEMICOLON = 0x3b;
 
 export class CsvDecoder implements Decoder, MessageDecoder {
   private readonly fields: readonly SourceField[];
@@ -32,6 +34,8 @@ export class CsvDecoder implements Decoder, MessageDecoder {
   private readonly warned = new Map<string, string>();
   private dialect: Dialect;
   private checkUtf8 = false;
+  /** Semicolons usually go with decimal commas, so until the mark is known, `1.000` may well be a thousand. */
+  private doubtsPoint = false;
   /** Whether WebAssembly may try a column's cells first. */
   private fast: boolean[] = [];
 
@@ -39,7 +43,7 @@ export class CsvDecoder implements Decoder, MessageDecoder {
     this.fields = fields;
     this.store = new RowStore(fields);
     this.nullValues = options.nullValues?.map((text) => Buffer.from(text));
-    const plain = (text: string): string => plainNumber(text, this.dialect.decimal);
+    const plain = (text: string): string => plainNumber(text, this.dialect.decimal, this.doubtsPoint);
     this.parsers = fields.map((field) => cellParser(field, isNumeric(field) ? plain : undefined));
     this.positional = {
       delimiter: (options.delimiter ?? ',').charCodeAt(0),
@@ -48,6 +52,7 @@ export class CsvDecoder implements Decoder, MessageDecoder {
       header: [],
       headerLines: 0,
       padded: false,
+      allQuoted: false,
       decimal: options.decimal,
     };
     this.dialect = this.positional;
@@ -97,6 +102,7 @@ export class CsvDecoder implements Decoder, MessageDecoder {
     const { fields } = this;
     this.dialect = dialect;
     this.checkUtf8 = !isUtf8(bytes);
+    this.doubtsPoint = dialect.delimiter === SEMICOLON && dialect.decimal === undefined;
     this.fast = fields.map((field) => !(isNumeric(field) && dialect.decimal === ','));
     const readers = new Map<number, number>();
     dialect.cells.forEach((cell, column) => {
@@ -150,14 +156,14 @@ export class CsvDecoder implements Decoder, MessageDecoder {
       while (start < end && bytes[end - 1] === SPACE) end--;
     }
     // As in PostgreSQL, quotes make text of what would be NULL.
-    if (kind === PLAIN || !holdsText) {
+    if (kind === PLAIN || !holdsText || this.dialect.allQuoted) {
       if (start === end || (this.nullValues && isAmong(this.nullValues, bytes, start, end))) return;
       if (holdsText && !this.nullValues && end - start <= 4 && isAmong(DOUBTFUL_TEXTS, bytes, start, end)) {
         this.warn(`null ${column}`, () => doubtfulText(this.fields[column], bytes.toString('utf8', start, end)));
       }
     }
-    if (kind !== ESCAPED && this.fast[column] && store.wasm.trySetCell(store.addresses[column], row, start, end))
-      return;
+    const plain = kind !== ESCAPED && !(this.doubtsPoint && !holdsText && bytes[end - 4] === POINT);
+    if (plain && this.fast[column] && store.wasm.trySetCell(store.addresses[column], row, start, end)) return;
     store.set(column, row, this.parse(column, splitter.text(bytes, cell)));
   }
 

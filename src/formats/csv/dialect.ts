@@ -21,12 +21,15 @@ export type Dialect = {
   headerLines: number;
   /** Whether there are spaces around cells that are no part of them. */
   padded: boolean;
+  /** Whether even numbers and NULLs stand in quotes, which then say nothing about a cell. */
+  allQuoted: boolean;
   decimal?: DecimalMark;
 };
 
 export interface SampleRecord {
   cells: string[];
   padded: boolean;
+  allQuoted: boolean;
   end: number;
 }
 
@@ -52,7 +55,9 @@ export function sampleRecords(head: Buffer, delimiter: string, last: boolean, mo
     if (end === INCOMPLETE) break;
     const cells = splitter.texts(head);
     const spaced = cells.filter((cell, index) => splitter.kinds[index] === PLAIN && cell !== cell.trim());
-    records.push({ cells, padded: spaced.length > 0 && 2 * spaced.length >= cells.length, end });
+    const allQuoted =
+      (cells.length === 1 && cells[0] === '') || !splitter.kinds.subarray(0, cells.length).includes(PLAIN);
+    records.push({ cells, padded: spaced.length > 0 && 2 * spaced.length >= cells.length, allQuoted, end });
     at = end + 1;
   }
   return records;
@@ -103,6 +108,9 @@ export function sniffDialect(
     header,
     headerLines: options.header ? countLines(head, 0, record.end) + 1 : 0,
     padded: record.padded && (options.header || rows.every((row) => row.padded)),
+    allQuoted:
+      [record, ...rows].every((row) => row.allQuoted) &&
+      rows.some((row) => row.cells.some((cell) => /^-?[\d.,]+$/.test(cell))),
     decimal: options.decimal ?? markShownBy(rows.flatMap((row) => numeric.map((cell) => row.cells[cell] ?? ''))),
   };
 }

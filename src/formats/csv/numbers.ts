@@ -24,13 +24,13 @@ export function markShownBy(cells: string[]): DecimalMark | undefined {
 }
 
 /** Rewrites a number with a decimal comma or with grouped thousands as a plain one. Other text is left as it is. */
-export function plainNumber(cell: string, mark: DecimalMark | undefined): string {
+export function plainNumber(cell: string, mark: DecimalMark | undefined, doubtsPoint: boolean): string {
   const text = cell.trim().replace(/^\u2212/, '-');
   const fits = marksThatFit(text);
   if (fits.length === 0) return text;
-  if (mark === undefined && EITHER.test(text) && text.includes(',')) {
+  if (mark === undefined && EITHER.test(text) && (doubtsPoint || text.includes(','))) {
     throw new ValueError(
-      `${quote(text)} is ambiguous: the comma may mark decimals or thousands; set csv.decimal to "," or "."`,
+      `${quote(text)} is ambiguous: its separator may mark decimals or thousands; set csv.decimal to "," or "."`,
     );
   }
   if (mark !== undefined && !fits.includes(mark)) {

@@ -1,4 +1,4 @@
-.PHONY: bench demo build lint types test simulate integration generate image cluster kind e2e e2e-testbed chart
+.PHONY: bench demo build lint types test simulate integration package-check generate image cluster kind e2e e2e-testbed chart
 
 node_modules: package-lock.json
 	npm ci --ignore-scripts
@@ -24,6 +24,9 @@ simulate: build
 
 integration: build
 	npx vitest run --project integration
+
+package-check: node_modules
+	scripts/package-check.sh
 
 # The CRD, the manifest reference and the editors' JSON Schema, from src/api.
 generate: node_modules

@@ -1426,6 +1426,116 @@ spec:
                 checkpointPath:
                   description: Where the checkpoints are, as another job's `restoreFrom.path`.
                   type: string
+                answers:
+                  description: What `weir status` says of the job.
+                  type: object
+                  required:
+                    - keepingUp
+                    - output
+                    - dropped
+                  properties:
+                    keepingUp:
+                      type: object
+                      required:
+                        - level
+                        - text
+                      description: Whether the job keeps up with its input.
+                      properties:
+                        level:
+                          type: string
+                          enum:
+                            - ok
+                            - info
+                            - warning
+                            - error
+                          description: How much attention it needs.
+                        text:
+                          type: string
+                          description: The answer, in a sentence or a few.
+                    output:
+                      type: object
+                      required:
+                        - level
+                        - text
+                      description: What its sinks have had, or why they have had nothing.
+                      properties:
+                        level:
+                          type: string
+                          enum:
+                            - ok
+                            - info
+                            - warning
+                            - error
+                          description: How much attention it needs.
+                        text:
+                          type: string
+                          description: The answer, in a sentence or a few.
+                    dropped:
+                      type: object
+                      required:
+                        - level
+                        - text
+                      description: Its late and bad rows, and where they went.
+                      properties:
+                        level:
+                          type: string
+                          enum:
+                            - ok
+                            - info
+                            - warning
+                            - error
+                          description: How much attention it needs.
+                        text:
+                          type: string
+                          description: The answer, in a sentence or a few.
+                steps:
+                  description: The rows of each source, step and sink.
+                  type: array
+                  items:
+                    type: object
+                    required:
+                      - name
+                      - kind
+                      - description
+                      - from
+                      - rowsIn
+                      - rowsOut
+                      - late
+                      - bad
+                    properties:
+                      name:
+                        type: string
+                        description: Its name.
+                      kind:
+                        type: string
+                        enum:
+                          - source
+                          - step
+                          - sink
+                        description: Which of these it is.
+                      description:
+                        type: string
+                        description: What it does.
+                      from:
+                        type: array
+                        description: The streams that it reads.
+                        items:
+                          type: string
+                      rowsIn:
+                        type: number
+                        description: The rows that entered it, in the job's whole life.
+                      rowsOut:
+                        type: number
+                        description: The rows that left it.
+                      late:
+                        type: number
+                        description: The rows that came too late for it.
+                      bad:
+                        type: number
+                        description: The rows that it could not read or compute.
+                      rowsPerSecond:
+                        description: The rate at which rows have left it lately.
+                        type: number
                 lastCheckpoint:
                   description: The newest checkpoint. While nothing else changes, it is brought up to date every 10 minutes.
                   type: object

@@ -1,5 +1,5 @@
 // Builds dist/: one bundle per entry point, with shared and lazily loaded code in chunks.
-import { chmodSync, rmSync } from 'node:fs';
+import { chmodSync, copyFileSync, cpSync, rmSync, writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
 import { buildKafkaClient, useKafkaClient } from './build-kafka-client.js';
 import { buildWasm } from './build-wasm.js';
@@ -21,3 +21,7 @@ await build({
   logLevel: 'warning',
 });
 chmodSync('dist/weir.js', 0o755);
+cpSync('src/ui/assets', 'dist/ui', { recursive: true });
+// The package exports types alone, so their source is its own declaration.
+copyFileSync('src/index.ts', 'dist/index.d.ts');
+writeFileSync('dist/index.js', 'export {};\n');

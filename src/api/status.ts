@@ -37,6 +37,29 @@ const source = z.object({
   lag: z.number().optional().describe('What is left to read: records for Kafka, bytes for files.'),
 });
 
+const answer = z.object({
+  level: z.enum(['ok', 'info', 'warning', 'error']).describe('How much attention it needs.'),
+  text: z.string().describe('The answer, in a sentence or a few.'),
+});
+
+const answers = z.object({
+  keepingUp: answer.describe('Whether the job keeps up with its input.'),
+  output: answer.describe('What its sinks have had, or why they have had nothing.'),
+  dropped: answer.describe('Its late and bad rows, and where they went.'),
+});
+
+const step = z.object({
+  name: z.string().describe('Its name.'),
+  kind: z.enum(['source', 'step', 'sink']).describe('Which of these it is.'),
+  description: z.string().describe('What it does.'),
+  from: z.array(z.string()).describe('The streams that it reads.'),
+  rowsIn: z.number().describe("The rows that entered it, in the job's whole life."),
+  rowsOut: z.number().describe('The rows that left it.'),
+  late: z.number().describe('The rows that came too late for it.'),
+  bad: z.number().describe('The rows that it could not read or compute.'),
+  rowsPerSecond: z.number().optional().describe('The rate at which rows have left it lately.'),
+});
+
 export const jobStatus = z.object({
   observedGeneration: z.int().describe('The generation of the job that this status describes.'),
   phase: z
@@ -56,6 +79,8 @@ export const jobStatus = z.object({
   badRows: z.number().optional().describe("The bad rows of the job's whole life."),
   sources: z.array(source).optional().describe('The progress of each source.'),
   checkpointPath: z.string().optional().describe("Where the checkpoints are, as another job's `restoreFrom.path`."),
+  answers: answers.optional().describe('What `weir status` says of the job.'),
+  steps: z.array(step).optional().describe('The rows of each source, step and sink.'),
   lastCheckpoint: z
     .object({
       id: z.int().describe('Its number.'),
@@ -70,6 +95,8 @@ export const jobStatus = z.object({
 });
 
 export type StreamJobStatus = z.output<typeof jobStatus>;
+export type Answer = z.output<typeof answer>;
+export type StepStatus = z.output<typeof step>;
 export type Condition = z.output<typeof condition>;
 export type Revisions = z.output<typeof revisions>;
 export type RequestStatus = z.output<typeof request>;

@@ -11,11 +11,11 @@ import { verifyCheckpoint } from '../storage/checkpoints/verify.ts';
 import { unlessMissing } from '../storage/disk.ts';
 import { KeyFile, keyFileOf } from '../storage/encryption/key-file.ts';
 import { isStoreUrl, openStore } from '../storage/open-store.ts';
+import { formatBytes, formatTable } from '../units.ts';
 import { openJobStore } from '../worker/job-store.ts';
 import { localStorageOf } from './local-storage.ts';
 import { readManifest } from './manifest-file.ts';
 import { readSecret } from './secrets.ts';
-import { formatBytes, formatTable } from './units.ts';
 
 /** A running job may prune the checkpoint that is being copied. */
 const SAVEPOINT_TRIES = 3;

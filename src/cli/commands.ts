@@ -21,6 +21,11 @@ export async function runCommand(argv: string[]): Promise<number> {
     .option('--replicas <n>', 'the number of workers, instead of spec.replicas', wholeNumber)
     .option('--state <dir>', 'where checkpoints go (default: .weir/<name> beside the manifest)')
     .option('--secrets <dir>', 'a folder with <secret name>/<key> files')
+    .option(
+      '--ui [port]',
+      "serve the job's page on this machine (default port: 8080, or any that is free)",
+      wholeNumber,
+    )
     .action(async (path, options) => (await import('./run.ts')).runJob(path, options));
 
   program
@@ -36,6 +41,16 @@ export async function runCommand(argv: string[]): Promise<number> {
     .description("Check a manifest, and print its plan with each stream's columns.")
     .argument('<job.yaml>')
     .action(async (path) => (await import('./validate.ts')).validateJob(path));
+
+  program
+    .command('status')
+    .description('Say whether a job is keeping up, what it has written or why not, and what it has dropped.')
+    .argument('<job>', "a manifest's file for a job here, or the name of a StreamJob in the cluster")
+    .option('-n, --namespace <name>', "look in this namespace of the cluster (default: the kubeconfig's)")
+    .option('--state <dir>', 'as given to weir run')
+    .option('--secrets <dir>', 'as given to weir run')
+    .option('--json', 'print JSON')
+    .action(async (job, options) => (await import('./status.ts')).showStatus(job, options));
 
   addCheckpointCommands(program);
 

@@ -5,6 +5,7 @@ import { jsonLogger } from '../log.ts';
 import { PORTS, readConfig } from '../operator/config.ts';
 import { KubeClient } from '../operator/kube/client.ts';
 import { Operator } from '../operator/operator.ts';
+import { servePage } from '../ui/server.ts';
 
 /** `weir operator`. Resolves once SIGTERM or SIGINT has stopped it. */
 export async function runOperator(): Promise<void> {
@@ -23,5 +24,6 @@ export async function runOperator(): Promise<void> {
   const client = await KubeClient.fromEnvironment();
   const operator = new Operator({ client, config, pod: { name, address }, clock: systemClock, log });
   await operator.metrics.serve(address, PORTS.metrics, () => operator.isReady);
+  await servePage(operator.jobs, PORTS.page);
   await operator.run(shutdown.signal);
 }

@@ -3,7 +3,7 @@ import type { JobStatus } from '../coordinator/job.ts';
 import type { Plan } from '../plan/plan.ts';
 import type { NodeCounts } from '../plan/progress.ts';
 import { sinkKey } from '../plan/streams.ts';
-import { formatCount, formatWatermark } from './units.ts';
+import { formatCount, formatWatermark } from '../units.ts';
 
 const TERMINAL_PERIOD_MS = 500;
 const LOG_PERIOD_MS = 2000;

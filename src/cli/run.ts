@@ -11,12 +11,15 @@ import { needsOf } from '../plan/needs.ts';
 import { tlsNetwork } from '../protocol/tls-network.ts';
 import { DirectoryStore } from '../storage/directory-store.ts';
 import { keyFileOf } from '../storage/encryption/key-file.ts';
+import { History } from '../ui/history.ts';
+import type { JobFacts } from '../ui/view.ts';
 import { mountConfigMaps } from './config-maps.ts';
 import { LocalLogs } from './local-logs.ts';
 import { localStorageOf } from './local-storage.ts';
 import { LocalWorkers } from './local-workers.ts';
 import { loadJob, readManifest } from './manifest-file.ts';
 import { Progress } from './progress.ts';
+import { StatusFile } from './status-file.ts';
 
 const MOST_RESTARTS = 8;
 const RECONCILE_MS = 200;
@@ -26,6 +29,7 @@ export interface RunOptions {
   replicas?: number;
   state?: string;
   secrets?: string;
+  ui?: number | true;
 }
 
 const wantedReplicas = ({ spec }: StreamJob): number => (spec.suspend ? 0 : spec.replicas);
@@ -57,6 +61,15 @@ export async function runJob(path: string, options: RunOptions): Promise<void> {
     clock: systemClock,
     log,
   });
+  const history = new History();
+  const statusFile = new StatusFile(state);
+  const facts = (status = coordinator.status()): JobFacts => {
+    const nowMs = Date.now();
+    history.record(plan, status, nowMs);
+    return { name, phase: status.phase, problem: status.error, plan, status, history, nowMs };
+  };
+  if (options.ui !== undefined)
+    log.info({}, `the job's page is at ${await (await import('./run-page.ts')).serveRunPage(name, facts, options.ui)}`);
   const credentials = { identity: name.slice(0, 63), token: randomBytes(32).toString('hex') };
   const listener = await tlsNetwork(credentials, '127.0.0.1').listen((connection) => coordinator.accept(connection));
   let hopeless: string | undefined;
@@ -84,6 +97,7 @@ export async function runJob(path: string, options: RunOptions): Promise<void> {
     told = counts.workers;
     workers.reconcile(counts.processes, status.workers);
     progress.update(status);
+    statusFile.update(facts(status));
   };
   reconcile();
   const stopReconciling = every(systemClock, RECONCILE_MS, reconcile);
@@ -106,6 +120,8 @@ export async function runJob(path: string, options: RunOptions): Promise<void> {
   unwatchFile(path);
   listener.close();
   await workers.close();
+  const isNews = outcome.kind !== 'fenced' && !(outcome.kind === 'completed' && outcome.alreadyCompleted);
+  await statusFile.close(isNews ? { ...facts(), ...(hopeless && { phase: 'Failed', problem: hopeless }) } : undefined);
   if (hopeless) throw new WeirError('needs-person', hopeless);
   throwIfFailed(outcome);
   if (outcome.kind === 'completed' && outcome.alreadyCompleted) {

@@ -1,5 +1,6 @@
 import type { Plan, SourcePlan } from '../plan/plan.ts';
 import { type Partition, sumCounts } from '../plan/progress.ts';
+import type { Manifest } from '../storage/checkpoints/manifest.ts';
 import { END_OF_TIME, NO_TIME } from '../time.ts';
 import type { Attempt } from './attempt.ts';
 import type { JobStatus, PartitionStatus, WorkerStatus } from './job.ts';
@@ -32,6 +33,18 @@ export function progressOf(plan: Plan, attempt: Attempt | undefined): Progress {
     counts: attempt?.finalCounts ?? sumCounts(counts),
     pinned: pinnedWorkers(attempt?.layout.partitions ?? []),
   };
+}
+
+/** A job that stands still at a checkpoint. */
+export function statusAt(plan: Plan, { attempt, watermarks, partitions, counts }: Manifest): JobStatus {
+  const sources = plan.sources.map((source) => ({
+    name: source.name,
+    watermark: Object.hasOwn(watermarks, source.name) ? watermarks[source.name] : NO_TIME,
+    partitions: partitions.filter((each) => each.source === source.name).map((each) => restoredStatus(each, source)),
+  }));
+  const watermark = Math.min(...sources.map((source) => source.watermark));
+  const none = { workers: [], pinned: [], checkpoints: [], warnings: [] };
+  return { phase: 'Stopped', attempt, restarts: 0, watermark, sources, counts, ...none };
 }
 
 function pinnedWorkers(partitions: Partition[]): JobStatus['pinned'] {

@@ -4,8 +4,10 @@ import { messageOf } from '../errors.ts';
 import { LeaseManager } from '../lease/manager.ts';
 import type { Logger } from '../log.ts';
 import { listenForJobs } from '../protocol/tls-network.ts';
+import type { Jobs } from '../ui/server.ts';
 import { type OperatorConfig, PORTS } from './config.ts';
 import { Controller } from './controller.ts';
+import { factsOf } from './job-facts.ts';
 import type { KubeClient } from './kube/client.ts';
 import { type KubeObject, POD } from './kube/objects.ts';
 import { Election, type Term } from './leader.ts';
@@ -33,6 +35,15 @@ export class Operator {
   isReady = false;
 
   constructor(private readonly options: OperatorOptions) {}
+
+  /** For the job page. */
+  readonly jobs: Jobs = () =>
+    new Map(
+      [...(this.controller?.jobs ?? [])].map(([key, session]) => [
+        key,
+        () => factsOf(key, session, this.options.clock.now()),
+      ]),
+    );
 
   async run(shutdown: AbortSignal): Promise<void> {
     const { client, clock, config, log, pod } = this.options;

@@ -9,6 +9,7 @@ import { convergeStatefulSet, convergeSurroundings, ensureToken, findChild, volu
 import { convergeFinalizer, finalize } from './deletion.ts';
 import { drive } from './drive.ts';
 import { recordEvent } from './events.ts';
+import { summarize } from './job-facts.ts';
 import { hasStatus } from './kube/client.ts';
 import { STATEFUL_SET, STREAM_JOB } from './kube/objects.ts';
 import { workersName } from './names.ts';
@@ -122,7 +123,12 @@ async function report(pass: Pass, findings: Findings): Promise<void> {
   const { client, clock, job, session } = pass;
   const { revisions, requests, run, written } = session;
   const built = buildStatus({ ...findings, figures: run?.control.status() }, written?.status, clock.now());
-  const status = { ...built, revisions, requests: requests.length > 0 ? requests : undefined };
+  const status = {
+    ...built,
+    ...summarize(session, clock.now(), built),
+    revisions,
+    requests: requests.length > 0 ? requests : undefined,
+  };
   if (written && clock.now() - written.atMs < writeDelayMs(written.status, status)) return;
   const { name, namespace, uid } = job.metadata;
   await client.apply(STREAM_JOB, { metadata: { name, namespace, uid }, status }, { subresource: 'status' });

@@ -3,6 +3,7 @@ import type { RequestStatus, Revisions, StreamJobStatus } from '../api/status.ts
 import type { Clock } from '../clock.ts';
 import type { LeaseManager } from '../lease/manager.ts';
 import type { Logger } from '../log.ts';
+import { History } from '../ui/history.ts';
 import { Autoscaler } from './autoscaler.ts';
 import type { OperatorConfig } from './config.ts';
 import type { KubeClient } from './kube/client.ts';
@@ -47,6 +48,7 @@ export class Session {
   silentSinceMs = new Map<string, number>();
   lastEvent?: { text: string; atMs: number };
   readonly autoscaler = new Autoscaler();
+  readonly history = new History();
 
   constructor(
     { metadata, status }: JobObject,

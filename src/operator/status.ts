@@ -171,7 +171,7 @@ export function writeDelayMs(written: StreamJobStatus, next: StreamJobStatus): n
   const differs = (part: (status: StreamJobStatus) => unknown): boolean =>
     digestOf(part(written)) !== digestOf(part(next));
   if (
-    differs(({ watermark, laggard, rowsRead, lateRows, badRows, sources, lastCheckpoint, ...rest }) => [
+    differs(({ watermark, laggard, rowsRead, lateRows, badRows, sources, answers, steps, lastCheckpoint, ...rest }) => [
       rest,
       !lastCheckpoint,
     ])

@@ -4,7 +4,7 @@ import { describe, expect, test } from 'vitest';
 import { parse } from 'yaml';
 import { stateConflicts } from '../../src/plan/compatibility.ts';
 import { runKeyed } from '../support/code-model.ts';
-import { Engines } from '../support/engines.ts';
+import { Engines, tinyBudget } from '../support/engines.ts';
 import { eventSource, planOf, sorted } from '../support/jobs.ts';
 import { apply, sourceRows } from '../support/model.ts';
 import { seeded } from '../support/random.ts';
@@ -17,7 +17,10 @@ const sinks = (...streams) => streams.map((from) => ({ name: from.split('.').at(
 
 async function run(spec, partitions, random = seeded(1)) {
   const plan = await planOf({ virtualNodes: random.pick([4, 7, 256]), sources: [eventSource()], ...spec });
-  const engines = await new Engines(plan, { events: partitions }, random.below(1e9)).start(1 + random.below(4));
+  const options = random.chance(0.4) ? { openBudget: tinyBudget(random.pick([1, 20_000])) } : {};
+  const engines = await new Engines(plan, { events: partitions }, random.below(1e9), options).start(
+    1 + random.below(4),
+  );
   await engines.finish(random.below(5));
   expect(engines.manifest.segments, 'state left at the end').toEqual([]);
   return engines;
@@ -29,7 +32,7 @@ function randomInput(random) {
   return { partitions, sources, rows: sourceRows(partitions, delayMs) };
 }
 
-describe('against the model, over disorder, batches, crashes and rescales', () => {
+describe('against the model, over disorder, batches, crashes, rescales and spills', () => {
   test.each(SEEDS)('state, expiry, timers and exceptions, with seed %i', async (seed) => {
     const random = seeded(seed);
     const { partitions, sources, rows } = randomInput(random);

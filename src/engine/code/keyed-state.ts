@@ -97,6 +97,11 @@ export class KeyedState {
     while (this.expiry.earliest() <= time) this.entries.remove(this.expiry.takeEarliest());
   }
 
+  /** Infinity if nothing is due to expire. */
+  earliestExpiry(): number {
+    return this.expiry.earliest();
+  }
+
   clear(): void {
     for (const entry of this.entries.table.liveEntries()) this.remove(entry);
   }

@@ -98,6 +98,10 @@ class KeyedCode implements InOrder {
     this.flush();
   }
 
+  dueAt(): number {
+    return Math.min(this.timers.earliest(), this.state.earliestExpiry(), END_OF_TIME);
+  }
+
   private fireBefore(time: number): void {
     while (this.timers.earliest() < time)
       this.timers.fireEarliest(this.step.context.endOfInput(), (timer) => this.fire(timer));

@@ -1,7 +1,21 @@
-import { END_OF_TIME, NO_TIME } from '../time.ts';
+import { formatDuration } from './api/duration.ts';
+import { END_OF_TIME, NO_TIME } from './time.ts';
 
 export function formatCount(count: number): string {
   return String(Math.round(count)).replace(/\B(?=(\d{3})+$)/g, ',');
+}
+
+/** A rate that is not zero never reads as zero. */
+export function formatRate(perSecond: number): string {
+  return perSecond < 10 ? String(Number(perSecond.toPrecision(2))) : formatCount(perSecond);
+}
+
+export const formatPercent = (share: number): string => `${Math.floor(100 * share)}%`;
+
+/** A duration, to the second if it is short and to the day if it is long. */
+export function formatRoughly(ms: number): string {
+  const unit = [86_400_000, 3_600_000, 60_000].find((each) => ms >= 10 * each) ?? 1000;
+  return formatDuration(unit * Math.round(ms / unit));
 }
 
 export function formatBytes(bytes: number): string {

@@ -1,33 +1,71 @@
-import { cpSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { expect, onTestFinished, test } from 'vitest';
-import { parseAllDocuments } from 'yaml';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { sorted } from '../../support/jobs.ts';
+import { configMap, prepareReadings, sourcesAt, streamJob } from '../../support/silent-sensor.ts';
+import { committedRows, WEIR } from '../../support/weir.ts';
 import { Job } from '../support/job.ts';
-import { Namespace, run, shell } from '../support/kubectl.ts';
+import { eventually, Namespace, run } from '../support/kubectl.ts';
+import { system } from '../support/operator.ts';
 import { mountClaim, Volume } from '../support/volume.ts';
 
-test('code from a ConfigMap gives in pods, across a rescale, what it gives under weir run', async () => {
-  const folder = mkdtempSync(join(tmpdir(), 'weir-e2e-'));
-  const namespace = await Namespace.create('code');
-  onTestFinished(() => namespace.delete().finally(() => rmSync(folder, { recursive: true })));
-  const manifest = join(folder, 'job.yaml');
-  cpSync('examples/silent-sensor/job.yaml', manifest);
-  await run('node', ['examples/silent-sensor/prepare.js', join(folder, 'data')]);
-  await run('node', ['dist/weir.js', 'run', manifest, '--replicas', '1']);
-  const local = await shell('cat "$FOLDER"/out/alerts/*.ndjson', { FOLDER: folder });
-  expect(local).toContain('"silent"');
+const folder = mkdtempSync(join(tmpdir(), 'weir-e2e-'));
+let namespace: Namespace;
+beforeAll(async () => {
+  namespace = await Namespace.create('code');
+});
+afterAll(async () => {
+  await namespace?.delete();
+  rmSync(folder, { recursive: true });
+});
 
-  const volume = await Volume.create(namespace);
-  await volume.put(folder, 'data');
-  const [configMap, { spec }] = parseAllDocuments(readFileSync(manifest, 'utf8')).map((document) => document.toJS());
-  await namespace.apply(configMap);
-  const slow = { sources: [{ ...spec.sources[0], rateLimit: 100 }], checkpoints: { interval: '1s' } };
-  const job = await Job.create(namespace, 'sensors', { ...spec, ...slow, podTemplate: mountClaim() });
-  await job.runsOn(2);
-  await job.scale(1);
-  await job.runsOn(1);
-  await job.edit({ sources: spec.sources });
-  await job.reaches({ phase: 'Completed' });
-  expect((await volume.shell('cat out/alerts/*.ndjson')).split('\n').sort()).toEqual(local.split('\n').sort());
+const statusOf = (job) => run(process.execPath, [WEIR, 'status', job.name, '-n', namespace.name]);
+
+async function pageOf(job) {
+  const forward = spawn('kubectl', ['--namespace', system.name, 'port-forward', 'service/weir-operator', ':8080']);
+  try {
+    const [announcement] = await once(forward.stdout, 'data');
+    const [address] = /127\.0\.0\.1:\d+/.exec(announcement);
+    return await (await fetch(`http://${address}/jobs/${namespace.name}/${job.name}`)).text();
+  } finally {
+    forward.kill();
+  }
+}
+
+describe.concurrent("the user's code", () => {
+  test('the silent-sensor example gives its alerts from a ConfigMap, across a lost pod and a rescale', async () => {
+    const expected = await prepareReadings(folder);
+    const volume = await Volume.create(namespace);
+    await volume.put(folder, 'data');
+    await namespace.apply(configMap);
+    const job = await Job.create(namespace, streamJob.metadata.name, {
+      ...streamJob.spec,
+      sources: sourcesAt(200),
+      checkpoints: { interval: '1s' },
+      podTemplate: mountClaim(),
+    });
+    await job.runsOn(2);
+    await eventually(async () => expect(await statusOf(job)).toMatch(/^Keeping up +It has read \d+% of its input/m));
+    expect(await pageOf(job)).toContain('code by sensor');
+    await namespace.kubectl('delete', 'pod', job.pod(1), '--force');
+    await job.scale(3);
+    await job.runsOn(3);
+    await job.edit({ sources: streamJob.spec.sources });
+    await job.reaches({ Completed: { status: 'True' }, lateRows: 0, badRows: 0 });
+    await volume.fetch('out', folder);
+    expect(sorted(committedRows(join(folder, 'out/alerts')))).toEqual(sorted(expected));
+  });
+
+  test('code that never returns fails its own job, by name', async () => {
+    const job = await Job.create(namespace, 'stuck', {
+      sources: [{ name: 'bids', generator: { count: 100 } }],
+      steps: [{ name: 'spin', code: { inline: 'export default () => { for (;;); }', timeout: '1s' } }],
+      sinks: [{ name: 'out', stdout: {} }],
+    });
+    await job.reaches({ Failed: { status: 'True' } });
+    expect(await statusOf(job)).toContain('has not returned after 1s in step spin');
+  });
 });

@@ -5,6 +5,7 @@ import { JOBS } from './jobs.ts';
 import { ROWS } from './measure.ts';
 import { measureResponse } from './response.ts';
 import { measureScaling, measureWindows } from './scaling.ts';
+import { measureSpill } from './spill.ts';
 import { measureCheckpoints, measureRescale } from './state.ts';
 
 const asked = process.argv.slice(2);
@@ -17,6 +18,7 @@ const SUITES: Record<string, () => Promise<void>> = {
   response: measureResponse,
   checkpoints: measureCheckpoints,
   rescale: measureRescale,
+  spill: measureSpill,
   flink: () => compareSystems(jobs),
 };
 

@@ -1387,7 +1387,7 @@ spec:
                   type: string
                   description: The label selector of the worker pods.
                 watermark:
-                  description: The least of the sources' watermarks.
+                  description: The least of the sources' watermarks, until the input has ended.
                   type: string
                 laggard:
                   description: The partition that holds the watermark back, and why.

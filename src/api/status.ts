@@ -72,7 +72,7 @@ export const jobStatus = z.object({
   replicas: z.int().describe('The worker pods that exist.'),
   activeReplicas: z.int().describe('The workers that hold a share of the job.'),
   selector: z.string().describe('The label selector of the worker pods.'),
-  watermark: z.string().optional().describe("The least of the sources' watermarks."),
+  watermark: z.string().optional().describe("The least of the sources' watermarks, until the input has ended."),
   laggard: z.string().optional().describe('The partition that holds the watermark back, and why.'),
   rowsRead: z.number().optional().describe("The rows that the sources have read in the job's whole life."),
   lateRows: z.number().optional().describe("The late rows of the job's whole life."),

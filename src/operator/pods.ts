@@ -65,7 +65,7 @@ export async function replacePods(
       await client.delete(POD, pod);
       continue;
     }
-    const runs = containersOf(pod).some((container) => container.name === 'worker' && container.state?.running);
+    const runs = containersOf(pod).some((container) => container.name === 'worker' && container.started);
     if (!live || !runs || live.workers.some(({ ordinal }) => ordinal === ordinalOf(pod))) continue;
     const sinceMs = session.silentSinceMs.get(uid) ?? clock.now();
     silentSinceMs.set(uid, sinceMs);

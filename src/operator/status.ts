@@ -1,7 +1,7 @@
 // A job's status, as a pure function of what a pass has found.
 import type { Condition, StreamJobStatus } from '../api/status.ts';
 import type { JobStatus } from '../coordinator/job.ts';
-import { END_OF_TIME, NO_TIME } from '../time.ts';
+import { NO_TIME } from '../time.ts';
 import { digestOf, type Metadata } from './kube/objects.ts';
 import { selectorText, workerSelector } from './names.ts';
 import type { Problem } from './session.ts';
@@ -112,9 +112,10 @@ function progressOf({
   warnings,
 }: JobStatus): Partial<StreamJobStatus> {
   const last = checkpoints.at(-1);
-  const hasTime = watermark !== NO_TIME && watermark !== END_OF_TIME && !Number.isNaN(new Date(watermark).getTime());
+  // Once the input has ended, the watermark is past every date.
+  const isDate = !Number.isNaN(new Date(watermark).getTime());
   return {
-    ...(hasTime && { watermark: new Date(watermark).toISOString() }),
+    ...(watermark !== NO_TIME && { watermark: isDate ? new Date(watermark).toISOString() : undefined }),
     ...(last && { lastCheckpoint: { id: last.id, time: isoSeconds(last.committedAtMs), bytes: last.totalBytes } }),
     ...(Object.keys(counts).length > 0 && {
       rowsRead: sum(sources.map(({ name }) => counts[name]?.rowsIn ?? 0)),

@@ -26,7 +26,7 @@ use() {
   npm install --loglevel error --prefer-offline --no-audit --no-fund "$2"
   cp -r node_modules/weir/examples/silent-sensor job
   node job/prepare.js
-  node_modules/.bin/weir run job/job.yaml --ui 0
+  node_modules/.bin/weir run job/job.yaml --ui-port 0
   grep -q '"event":"silent"' job/out/alerts/*.ndjson || fail "$1: the example wrote no alerts"
   test -s node_modules/weir/dist/ui/page.css || fail "$1: the job page has no assets"
 

@@ -21,11 +21,8 @@ export async function runCommand(argv: string[]): Promise<number> {
     .option('--replicas <n>', 'the number of workers, instead of spec.replicas', wholeNumber)
     .option('--state <dir>', 'where checkpoints go (default: .weir/<name> beside the manifest)')
     .option('--secrets <dir>', 'a folder with <secret name>/<key> files')
-    .option(
-      '--ui [port]',
-      "serve the job's page on this machine (default port: 8080, or any that is free)",
-      wholeNumber,
-    )
+    .option('--ui', "serve the job's page to this machine")
+    .option('--ui-port <n>', 'serve it on this port (default: 8080, or any that is free)', wholeNumber)
     .action(async (path, options) => (await import('./run.ts')).runJob(path, options));
 
   program

@@ -29,7 +29,8 @@ export interface RunOptions {
   replicas?: number;
   state?: string;
   secrets?: string;
-  ui?: number | true;
+  ui?: boolean;
+  uiPort?: number;
 }
 
 const wantedReplicas = ({ spec }: StreamJob): number => (spec.suspend ? 0 : spec.replicas);
@@ -68,8 +69,11 @@ export async function runJob(path: string, options: RunOptions): Promise<void> {
     history.record(plan, status, nowMs);
     return { name, phase: status.phase, problem: status.error, plan, status, history, nowMs };
   };
-  if (options.ui !== undefined)
-    log.info({}, `the job's page is at ${await (await import('./run-page.ts')).serveRunPage(name, facts, options.ui)}`);
+  if (options.ui || options.uiPort !== undefined)
+    log.info(
+      {},
+      `the job's page is at ${await (await import('./run-page.ts')).serveRunPage(name, facts, options.uiPort)}`,
+    );
   const credentials = { identity: name.slice(0, 63), token: randomBytes(32).toString('hex') };
   const listener = await tlsNetwork(credentials, '127.0.0.1').listen((connection) => coordinator.accept(connection));
   let hopeless: string | undefined;

@@ -89,7 +89,7 @@ export function output(known: Known): Answer {
     return overdue ? warning(`${shown}, and the next is overdue.`) : ok(`${shown}.`);
   });
   const level = (['warning', 'info'] as const).find((each) => answers.some((answer) => answer.level === each)) ?? 'ok';
-  return { level, text: answers.map(({ text }) => text).join(' ') };
+  return { level, text: answers.map(({ text }) => text).join('\n') };
 }
 
 /** If no rows reach the node: the furthest one upstream from which none come. */
@@ -135,5 +135,5 @@ export function dropped({ steps }: Known): Answer {
     }),
   );
   if (losses.length === 0) return ok('No row was late or bad.');
-  return (losses.every(({ kept }) => kept) ? info : warning)(losses.map(({ text }) => text).join(' '));
+  return (losses.every(({ kept }) => kept) ? info : warning)(losses.map(({ text }) => text).join('\n'));
 }

@@ -2,7 +2,7 @@ import type { StepStatus } from '../api/status.ts';
 import { formatCount, formatRate } from '../units.ts';
 import { type Html, html } from './html.ts';
 
-const BOX = { width: 196, height: 82 };
+const BOX = { width: 216, height: 82 };
 const GAP = { x: 64, y: 16 };
 const LONGEST_LABEL = 29;
 

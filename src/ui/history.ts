@@ -21,7 +21,7 @@ export interface Point {
 interface Sample {
   atMs: number;
   counts: Counts;
-  done: number;
+  done?: number;
   unread?: number;
 }
 
@@ -61,7 +61,7 @@ export class History {
     const last = this.samples.at(-1);
     if (status.phase !== 'Running' || (last && nowMs - last.atMs < SAMPLE_MS)) return;
     const partitions = partitionsOf(status);
-    const sample = { atMs: nowMs, counts, done: sumOf(partitions, 'done') ?? 0, unread: sumOf(partitions, 'left') };
+    const sample = { atMs: nowMs, counts, done: sumOf(partitions, 'done'), unread: sumOf(partitions, 'left') };
     this.samples = [...this.samples.filter(({ atMs }) => nowMs - atMs <= RECENT_MS), sample];
     if (this.samples.length < 2) return;
     const rates = ratesBetween(this.samples.slice(-5)[0], sample);
@@ -88,7 +88,7 @@ function ratesBetween(from: Sample, to: Sample): Rates {
   return {
     rowsIn: rows('rowsIn'),
     rowsOut: rows('rowsOut'),
-    done: perSecond(from.done, to.done),
+    done: perSecond(from.done ?? to.done ?? 0, to.done ?? 0),
     unread: perSecond(from.unread ?? to.unread ?? 0, to.unread ?? 0),
   };
 }

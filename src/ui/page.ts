@@ -72,14 +72,14 @@ export function jobPage(view: JobView, points: Point[]): Html {
         <div class="scroll">${drawGraph(steps, backpressure > BACKPRESSURED)}</div></section>`
     }
     <div class="row">${charts}</div>
+    <section><h2>Partitions <small>${hidden}</small></h2>${table(
+      partitionTable(view),
+      partitions.findIndex(({ laggard }) => laggard),
+    )}</section>
     <div class="row wide">
-      <section><h2>Partitions <small>${hidden}</small></h2>${table(
-        partitionTable(view),
-        partitions.findIndex(({ laggard }) => laggard),
-      )}</section>
       <section><h2>Workers</h2>${table(workerTable(view))}</section>
       <section><h2>Checkpoints</h2>${table(checkpointTable(view).slice(0, 1 + SHOWN_CHECKPOINTS))}</section>
-      <section><h2>Recent errors and warnings</h2>${messages.length > 0 ? html`<ul class="messages">${messages}</ul>` : html`<p class="faint">None.</p>`}</section>
-    </div>`,
+    </div>
+    <section><h2>Recent errors and warnings</h2>${messages.length > 0 ? html`<ul class="messages">${messages}</ul>` : html`<p class="faint">None.</p>`}</section>`,
   );
 }

@@ -10,11 +10,13 @@ import { dropped, keepingUp, output } from './answers.ts';
 import { History } from './history.ts';
 
 const MOST_PARTITIONS = 50;
+const ENDED = ['Stopped', 'Failed'];
 const LONGEST_MESSAGE = 4000;
 
 export const QUESTIONS = { keepingUp: 'Keeping up', output: 'Output', dropped: 'Dropped' };
 
-export interface PartitionView extends Pick<PartitionStatus, 'name' | 'worker' | 'state'> {
+export interface PartitionView extends Pick<PartitionStatus, 'name' | 'worker'> {
+  state: PartitionStatus['state'] | 'stopped';
   source: string;
   watermark: string;
   unread?: { count: number; unit: 'bytes' | 'records' };
@@ -101,7 +103,7 @@ function stepsOf(plan: Plan, status: JobStatus | undefined, { rates }: History):
   ];
 }
 
-function partitionViews(plan: Plan, { sources, laggard }: JobStatus): PartitionView[] {
+function partitionViews(plan: Plan, { phase, sources, laggard }: JobStatus): PartitionView[] {
   const rank = ({ source, name, state }: PartitionStatus & { source: string }): number =>
     laggard?.source === source && laggard.partition === name ? 0 : state === 'finished' ? 2 : 1;
   const inBytes = new Set(plan.sources.filter(({ spec }) => spec.files || spec.http).map(({ name }) => name));
@@ -109,7 +111,8 @@ function partitionViews(plan: Plan, { sources, laggard }: JobStatus): PartitionV
     .flatMap((source) => source.partitions.map((partition) => ({ ...partition, source: source.name })))
     .sort((a, b) => rank(a) - rank(b) || a.watermark - b.watermark)
     .map((partition) => {
-      const { source, name, worker, state, watermark, left } = partition;
+      const { source, name, worker, watermark, left } = partition;
+      const state = partition.state === 'finished' || !ENDED.includes(phase) ? partition.state : 'stopped';
       const unit = inBytes.has(source) ? 'bytes' : 'records';
       const unread = left === undefined ? undefined : ({ count: left, unit } as const);
       return {

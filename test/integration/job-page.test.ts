@@ -30,7 +30,7 @@ test('the page of weir run --ui follows the job, shows its text as text, and loa
     },
     { 'in/a.ndjson': `${at(1, 50, 2)}${ndjson([{ ts: 1, v: MARKUP }])}`, [slow]: at(3) },
   );
-  const run = startWeir(folder, ['run', 'job.yaml', '--ui', '0']);
+  const run = startWeir(folder, ['run', 'job.yaml', '--ui', '--ui-port', '0']);
   await until('it says where the page is', () => run.stderr.includes('http://'));
   const [url] = /http:\S+/.exec(run.stderr);
   await browser.emulate({ width: 1200 });

@@ -203,3 +203,14 @@ test('floats are rounded as Number rounds them', () => {
   });
   expect(texts.filter((text, index) => rows[index][0] !== Number(text))).toEqual([]);
 });
+
+test('an escape is read at any distance into a string, kept or skipped', () => {
+  const decoder = new JsonDecoder(sourcePlan({ s: 'string' }).fields);
+  const texts = ['\\', '"', '\\"', '\x01'].flatMap((special) =>
+    Array.from({ length: 200 }, (_, length) => `\n${'x'.repeat(length)}${special}`),
+  );
+  const bytes = Buffer.from(texts.map((s) => `${JSON.stringify({ skipped: s, s })}\n`).join(''));
+  expect(decodeInto(newResult(), decoder, { bytes }).rows.flat()).toEqual(texts);
+  const broken = Buffer.from(bytes.toString().replaceAll('\\u0001","s', '\\x","s'));
+  expect(decodeInto(newResult(), decoder, { bytes: broken }).bad).toHaveLength(200);
+});

@@ -5,9 +5,10 @@ import { RUN_ROWS } from './layout';
 import { findLineFeed, isUtf8, LINE_FEED, moveSpare, skipSpaces, spare } from './text';
 
 export { addColumn, trySetCell } from './cells';
-// Exported only so that it is not inlined, which would crowd the registers of the hot loop.
+// `readOtherMember` and `learn` are exported only so that they are not inlined, which would crowd the registers of the hot loop.
 export { readOtherMember } from './json-record';
 export { addKey, readKeyInto, startKeys, wasSeen } from './keys';
+export { learn } from './leads';
 export { allocate, reach } from './memory';
 export { POWER_BITS } from './numbers';
 export { isUtf8, moveSpare, spare } from './text';

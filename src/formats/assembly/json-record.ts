@@ -1,20 +1,20 @@
 // Reads one record into a row. It accepts only what JSON.parse accepts, and may refuse more: the slow path then decides.
 import { Column, NULL_WORD, setNull, setNumber, setText, trySetCell, trySetNumber } from './cells';
-import { DESCEND, findKey, Guess, isStranger, Key, SKIP } from './keys';
-import { EPOCH_CELL, INT_CELL, JSON_CELL, STRING_CELL } from './layout';
+import { DESCEND, INTEGER, Key, SKIP } from './keys';
+import { JSON_CELL, STRING_CELL } from './layout';
+import { Lead, learn, matches, slotFor } from './leads';
 import { countDigits, digitsAt, readNumber } from './numbers';
 import { skipScalar, skipValue } from './skip';
 import {
   appendCompact,
   CLOSE_BRACE,
-  COLON,
   COMMA,
   findSpecial,
-  moveSpare,
   OPEN_BRACE,
   OPEN_BRACKET,
   QUOTE,
   skipSpaces,
+  skipString,
   spare,
   unescapeString,
 } from './text';
@@ -23,8 +23,6 @@ import {
 declare function convertCell(column: i32, row: usize, start: usize, end: usize): bool;
 
 let record: u32 = 0;
-/** What `readKey` found. */
-let foundKey: Key = changetype<Key>(0);
 
 /** Returns the end of the object, or 0. */
 export function readRecord(root: Key, at: usize, row: usize): usize {
@@ -33,92 +31,73 @@ export function readRecord(root: Key, at: usize, row: usize): usize {
 }
 
 function readObject(parent: Key, at: usize, row: usize): usize {
-  const first = changetype<Guess>(parent.firstChild);
   const current = record;
-  let guess = first;
+  let place = changetype<usize>(parent) + 1;
+  // Holds the lead that came at this point the last time. While keys keep their order, nothing is looked up.
+  let guess = changetype<usize>(parent) + offsetof<Key>('firstLead');
   while (true) {
-    let key = changetype<Key>(guess.key);
-    const same =
-      i8x16.bitmask(i8x16.eq(v128.load(at), guess.first)) |
-      (i8x16.bitmask(i8x16.eq(v128.load(at, 16), guess.second)) << 16);
-    if (((~same & guess.mask) | u32(changetype<usize>(key) === 0)) === 0) at += guess.length;
-    else {
-      if (load<u8>(at) === CLOSE_BRACE) return at + 1;
-      let next = inline.always(skipSpaces(at + usize(guess === first)));
-      if (load<u8>(next) === CLOSE_BRACE) return next + 1;
-      if (guess !== first && load<u8>(next++) !== COMMA) return 0;
-      next = inline.always(readKey(parent, next));
-      if (next === 0) return 0;
-      key = foundKey;
-      inline.always(remember(guess, key, at, next - at));
-      at = next;
+    let lead = load<Lead>(guess);
+    if (!inline.always(matches(lead, place, at))) {
+      lead = inline.always(slotFor(place, at));
+      if (!inline.always(matches(lead, place, at))) if (!learn(lead, place, at)) return 0;
+      store<Lead>(guess, lead);
     }
+    at += lead.length;
+    const key = changetype<Key>(lead.key);
+    if (changetype<usize>(key) === 0) return at;
     at = inline.always(readMember(key, at, row, current));
     if (at === 0) return 0;
     key.record = current;
-    guess = key;
+    if (load<u8>(at) === CLOSE_BRACE) return at + 1;
+    guess = changetype<usize>(key) + offsetof<Key>('nextLead');
+    place = changetype<usize>(parent);
   }
-}
-
-/** From before a key to its value. */
-function readKey(parent: Key, at: usize): usize {
-  at = inline.always(skipSpaces(at));
-  if (load<u8>(at) !== QUOTE) return 0;
-  let name = at + 1;
-  let nameEnd = inline.always(findSpecial(name));
-  if (load<u8>(nameEnd) === QUOTE) at = nameEnd + 1;
-  else {
-    name = spare;
-    at = unescapeString(at + 1);
-    if (at === 0) return 0;
-    nameEnd = spare;
-    moveSpare(name);
-  }
-  foundKey = inline.always(findKey(parent, name, nameEnd - name));
-  at = inline.always(skipSpaces(at));
-  return load<u8>(at) === COLON ? inline.always(skipSpaces(at + 1)) : 0;
-}
-
-function remember(guess: Guess, key: Key, at: usize, length: usize): void {
-  if (length > 32 || isStranger(guess)) return;
-  guess.first = v128.load(at);
-  guess.second = v128.load(at, 16);
-  guess.mask = u32(-1) >> (32 - u32(length));
-  guess.length = length;
-  guess.key = key;
 }
 
 /** The commonest values are read here, without a call. */
 function readMember(key: Key, at: usize, row: usize, current: u32): usize {
   const action = key.action;
   const column = changetype<Column>(key.column);
-  if (load<u8>(at) === QUOTE) {
+  const byte = u32(load<u8>(at));
+  if (byte === QUOTE) {
     const end = inline.always(findSpecial(at + 1));
     if (load<u8>(end) === QUOTE) {
+      if (action === SKIP) return end + 1;
       if (action === STRING_CELL) {
         inline.always(setText(column, row, at + 1, end));
         return end + 1;
       }
-      if (action === SKIP) return end + 1;
       if (action > JSON_CELL) return setCell(column, row, at + 1, end) ? end + 1 : 0;
-    }
-  } else if (action === INT_CELL || action === SKIP || (action === EPOCH_CELL && column.shift === 0)) {
-    const count = inline.always(countDigits(at));
-    const next = u32(load<u8>(at + count));
-    // Up to 14 digits are in range for an int and for a timestamp.
-    const ended = u32(next === COMMA) | u32(next === CLOSE_BRACE);
-    if (ended & u32(count - 1 < 14) & (u32(load<u8>(at) !== 0x30) | u32(count === 1))) {
-      if (action !== SKIP) inline.always(setNumber(column, row, f64(i64(inline.always(digitsAt(at, count))))));
-      return at + count;
-    }
+    } else if (action === SKIP) return skipString(end);
+  } else if (u32(action) >= u32(INTEGER)) {
+    const end = inline.always(readPlainInteger(column, at, row));
+    if (end !== 0) return end;
   }
   return readOtherMember(key, at, row, current);
+}
+
+/** Without a column, it is only checked. Each test is a statement of its own, since V8 compiles `&&` poorly. */
+function readPlainInteger(column: Column, at: usize, row: usize): usize {
+  const minus = i64(load<u8>(at) === 0x2d);
+  const start = at + usize(minus);
+  const count = inline.always(countDigits(start));
+  const end = start + count;
+  if (count - 1 >= 13) return 0;
+  if (load<u8>(end) !== COMMA) {
+    if (load<u8>(end) === 0x2e) return 0;
+    if ((load<u8>(end) | 0x20) === 0x65) return 0;
+  }
+  if (load<u8>(start) === 0x30) if (count > 1) return 0;
+  if (changetype<usize>(column) === 0) return end;
+  const magnitude = i64(inline.always(digitsAt(start, count)));
+  inline.always(setNumber(column, row, f64((magnitude ^ -minus) + minus)));
+  return end;
 }
 
 export function readOtherMember(key: Key, at: usize, row: usize, current: u32): usize {
   at = inline.always(skipSpaces(at));
   if (key.action === SKIP) return skipValue(at);
-  if (key.action >= 0) return readCell(changetype<Column>(key.column), at, row);
+  if (key.action >= INTEGER) return readCell(changetype<Column>(key.column), at, row);
   // A repeated key replaces all that the first one held, which is the slow path's job.
   if (key.record === current) return 0;
   let end: usize = 0;
@@ -128,7 +107,7 @@ export function readOtherMember(key: Key, at: usize, row: usize, current: u32): 
     if (end === 0) return 0;
     column = column.twin;
   }
-  if (key.firstChild && load<u8>(at) === OPEN_BRACE) return readObject(key, at, row);
+  if (key.hasChildren && load<u8>(at) === OPEN_BRACE) return readObject(key, at, row);
   return key.action === DESCEND ? skipValue(at) : end;
 }
 

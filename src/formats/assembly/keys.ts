@@ -1,31 +1,28 @@
-// The keys that columns read and those met so far, each with a guess at what follows it.
+// The keys that columns read and those met so far.
 import { Column } from './cells';
-import { JSON_CELL } from './layout';
+import { EPOCH_CELL, INT_CELL, JSON_CELL } from './layout';
 import { allocate } from './memory';
 
 // What to do with a key's value, besides storing it in one column as a kind of cell.
 export const SKIP = -1;
-export const DESCEND = -2;
+/** One column of ints or of milliseconds, of which up to 13 digits need no check of their range. */
+export const INTEGER = -2;
+export const DESCEND = -3;
 /** Any mix of columns and nested keys, which takes several passes over the value. */
-export const SEVERAL = -3;
+export const SEVERAL = -4;
 
 const BUCKET_BITS = 12;
 const BUCKETS = memory.data(4 << BUCKET_BITS, 4);
 
-/** The bytes that led up to a value the last time, such as `,"price":`. While they repeat, no key is looked up. */
-@unmanaged
-export class Guess {
-  first: v128;
-  second: v128;
-  /** A bit for each byte that must match. */
-  mask: u32;
-  length: usize;
-  key: Key | null;
-}
+/** A lead that matches nowhere. */
+const NO_LEAD = memory.data(64, 64);
 
-/** A key starts with the guess at its next sibling. Its name follows it in memory. */
+/** Its name follows it in memory. */
 @unmanaged
-export class Key extends Guess {
+export class Key {
+  /** The lead that came after its value the last time, and the first lead inside that value. */
+  nextLead: usize;
+  firstLead: usize;
   action: i32;
   column: Column | null;
   /** The number of the last record that had this key. */
@@ -33,19 +30,14 @@ export class Key extends Guess {
   parent: usize;
   nameLength: usize;
   nextInBucket: Key | null;
-  /** Set when columns read keys inside this one. */
-  firstChild: Guess | null;
+  /** Whether columns read keys inside this one. */
+  hasChildren: bool;
 }
 
 let poolAt: usize = 0;
 let poolEnd: usize = 0;
 /** Stands for every undeclared key once the pool is full. */
 let stranger: Key = changetype<Key>(0);
-
-/** The stranger turns up in any object, so a guess at its sibling could name a key of the wrong one. */
-export function isStranger(guess: Guess): bool {
-  return guess === stranger;
-}
 
 function take(size: usize): usize {
   const start = poolAt;
@@ -57,6 +49,8 @@ function newKey(parent: usize, name: usize, length: usize): Key {
   const address = take(offsetof<Key>() + length);
   memory.copy(address + offsetof<Key>(), name, length);
   const key = changetype<Key>(address);
+  key.nextLead = NO_LEAD;
+  key.firstLead = NO_LEAD;
   key.action = SKIP;
   key.parent = parent;
   key.nameLength = length;
@@ -68,9 +62,7 @@ export function startKeys(poolBytes: usize): Key {
   poolAt = allocate(poolBytes + 16);
   poolEnd = poolAt + poolBytes;
   stranger = newKey(0, 0, 0);
-  const root = newKey(0, 0, 0);
-  root.firstChild = changetype<Guess>(take(offsetof<Guess>()));
-  return root;
+  return newKey(0, 0, 0);
 }
 
 function sameName(key: Key, name: usize, length: usize): bool {
@@ -100,13 +92,14 @@ export function findKey(parent: Key, name: usize, length: usize): Key {
 
 /** Declares a key on the path to a column. */
 export function addKey(parent: Key, name: usize, length: usize): Key {
-  if (!parent.firstChild) parent.firstChild = changetype<Guess>(take(offsetof<Guess>()));
+  parent.hasChildren = true;
   parent.action = parent.column ? SEVERAL : DESCEND;
   return findKey(parent, name, length);
 }
 
 export function readKeyInto(key: Key, column: Column): void {
   key.action = key.action === SKIP && column.kind !== JSON_CELL ? column.kind : SEVERAL;
+  if (key.action === INT_CELL || (key.action === EPOCH_CELL && column.shift === 0)) key.action = INTEGER;
   column.twin = key.column;
   key.column = column;
 }

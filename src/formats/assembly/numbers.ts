@@ -1,4 +1,5 @@
 import { LARGEST_POWER } from './layout';
+import { repeated } from './vectors';
 
 export const UNREADABLE: f64 = Infinity;
 
@@ -51,8 +52,8 @@ export function digitsAt(at: usize, count: usize): u64 {
 
 /** How many digits start here, up to 16. */
 export function countDigits(at: usize): usize {
-  const shifted = i8x16.add(v128.load(at), i8x16.splat(0x46));
-  return ctz(~i8x16.bitmask(i8x16.gt_s(shifted, i8x16.splat(0x75))));
+  const shifted = i8x16.add(v128.load(at), repeated(0x46));
+  return ctz(~i8x16.bitmask(i8x16.gt_s(shifted, repeated(0x75))));
 }
 
 /** Appends a run of digits to `digits`, and returns its end. */

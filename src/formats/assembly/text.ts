@@ -1,5 +1,6 @@
 // Scanning of JSON text. Every record is followed by a line feed, which no function here steps over.
 // A function that returns an address returns 0 for text that it does not accept.
+import { repeated } from './vectors';
 
 export const LINE_FEED: u32 = 0x0a;
 export const QUOTE: u32 = 0x22;
@@ -22,9 +23,9 @@ function skipSomeSpaces(at: usize): usize {
 /** A bit for each quote, backslash and control character. */
 export function specialBytes(bytes: v128): i32 {
   // Flipping one bit puts the quote right after the control characters.
-  const flipped = v128.xor(bytes, i8x16.splat(2));
-  const low = i8x16.eq(i8x16.min_u(flipped, i8x16.splat(0x20)), flipped);
-  return i8x16.bitmask(v128.or(low, i8x16.eq(bytes, i8x16.splat(0x5c))));
+  const flipped = v128.xor(bytes, repeated(2));
+  const low = i8x16.eq(i8x16.min_u(flipped, repeated(0x20)), flipped);
+  return i8x16.bitmask(v128.or(low, i8x16.eq(bytes, repeated(0x5c))));
 }
 
 /** As `specialBytes`, for 64 bytes. Texts of differing lengths then mostly take the same branches. */
@@ -53,7 +54,7 @@ function findDistantSpecial(at: usize): usize {
 
 export function findLineFeed(at: usize): usize {
   while (true) {
-    const found = i8x16.bitmask(i8x16.eq(v128.load(at), i8x16.splat(0x0a)));
+    const found = i8x16.bitmask(i8x16.eq(v128.load(at), repeated(0x0a)));
     if (found !== 0) return at + ctz(found);
     at += 16;
   }
@@ -70,25 +71,34 @@ function readHex(at: usize): i32 {
   return value;
 }
 
-/** The character that a one-letter escape stands for, or 0. */
-function escaped(letter: u32): u32 {
-  if (letter === QUOTE || letter === BACKSLASH || letter === 0x2f) return letter;
-  if (letter === 0x6e) return 0x0a;
-  if (letter === 0x74) return 0x09;
-  if (letter === 0x72) return 0x0d;
-  return letter === 0x62 ? 0x08 : letter === 0x66 ? 0x0c : 0;
-}
+/** By its letter, the character that an escape such as `\n` stands for, or else 0. */
+const ESCAPES = memory.data(256);
+store<u8>(ESCAPES + QUOTE, QUOTE);
+store<u8>(ESCAPES + BACKSLASH, BACKSLASH);
+store<u8>(ESCAPES + 0x2f, 0x2f);
+store<u8>(ESCAPES + 0x62, 0x08);
+store<u8>(ESCAPES + 0x66, 0x0c);
+store<u8>(ESCAPES + 0x6e, 0x0a);
+store<u8>(ESCAPES + 0x72, 0x0d);
+store<u8>(ESCAPES + 0x74, 0x09);
 
 /** From inside a string to just after it. */
 export function skipString(at: usize): usize {
   while (true) {
-    at = inline.always(findSpecial(at));
-    const byte = load<u8>(at);
-    if (byte === QUOTE) return at + 1;
-    if (byte !== BACKSLASH) return 0;
-    const letter = load<u8>(at, 1);
-    if (letter === 0x75 ? readHex(at + 2) < 0 : escaped(letter) === 0) return 0;
-    at += 2;
+    // One scan serves all the escapes within its reach.
+    let next = at + 64;
+    for (let found = inline.always(specialBytesAt(at)); found !== 0; found &= found - 1) {
+      const index = ctz(found);
+      const special = at + usize(index);
+      if (load<u8>(special) === QUOTE) return special + 1;
+      if (load<u8>(special) !== BACKSLASH) return 0;
+      if (load<u8>(ESCAPES + load<u8>(special, 1)) === 0) {
+        if (load<u8>(special, 1) !== 0x75 || readHex(special + 2) < 0) return 0;
+      }
+      found &= ~(u64(2) << index);
+      next = max(next, special + 2);
+    }
+    at = next;
   }
 }
 
@@ -112,7 +122,7 @@ export function unescapeString(at: usize): usize {
     if (load<u8>(at) === QUOTE) break;
     if (load<u8>(at) !== BACKSLASH) return 0;
     if (load<u8>(at, 1) !== 0x75) {
-      const character = escaped(load<u8>(at, 1));
+      const character = load<u8>(ESCAPES + load<u8>(at, 1));
       if (character === 0) return 0;
       store<u8>(out++, character);
       at += 2;

@@ -26,7 +26,7 @@ export async function openSink(plan: SinkPlan, context: ConnectorContext): Promi
   if (!files) return (await import('./stdout/sink.ts')).openStdoutSink(plan, context);
   const folder = isBucketPath(files.path)
     ? await (await import('./files/bucket.ts')).bucketOutput(files, context)
-    : new LocalOutput(resolve(context.baseDirectory, files.path), context.log);
+    : await LocalOutput.open(resolve(context.baseDirectory, files.path), `${plan.path}.files.path`, context.log);
   return openFilesSink(plan, context.job.uid, folder);
 }
 

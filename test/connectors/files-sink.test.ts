@@ -64,6 +64,12 @@ test('nothing is overwritten, and a damaged staged file is not published', async
   await expect(sink.publish([unit], 1)).rejects.toThrow('has 1 bytes, but 8 were committed');
 });
 
+test('a path that cannot be a folder is refused at the start', async () => {
+  await expect(openSink(plan, contextIn(folderWith({ out: '' })))).rejects.toThrow(
+    /^spec.sinks\[0\].files.path: .* it is a file/,
+  );
+});
+
 test('date folders follow the local day', async () => {
   const folder = folderWith();
   const files = { path: 'out', partitionByDate: { column: 't', timeZone: 'Asia/Tokyo' } };

@@ -1,4 +1,6 @@
+import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import { parse } from 'yaml';
 import { needsOf } from '../../src/plan/needs.ts';
 import { checkPorts } from '../../src/plan/source.ts';
 import { sinkPlan, sourcePlan } from '../support/io.ts';
@@ -59,6 +61,17 @@ test.each([
   ],
 ])('a sink is refused: %#', (types, spec, updating, message) => {
   expect(() => sinkPlan(types, spec, updating)).toThrow(message);
+});
+
+test.each(['connectors', 'formats'])('the examples in docs/%s.md are valid', (page) => {
+  const blocks = [...readFileSync(`docs/${page}.md`, 'utf8').matchAll(/```yaml\n(.*?)```/gs)].map(([, text]) =>
+    parse(text),
+  );
+  const plans = blocks.flatMap(({ sources = [], sinks = [] }) => [
+    ...sources.map((spec) => sourcePlan(undefined, spec)),
+    ...sinks.map((spec) => sinkPlan({ auction: 'int', window_start: 'timestamp' }, spec)),
+  ]);
+  expect(plans).toHaveLength(Math.max(1, blocks.length));
 });
 
 test('two HTTP sources cannot share a port', () => {

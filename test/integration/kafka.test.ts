@@ -367,3 +367,29 @@ test('from Kafka to Kafka, every result arrives once through kills at every step
   const committed = await kafka.ask('group', 'lag');
   expect(committed.map(([, offset]) => Number(offset) >= count / 3)).toEqual([true, true, true]);
 });
+
+// The last test, since later topics could land on the broker that it kills.
+test('source and sink follow a partition to its new leader', async () => {
+  const killSecond = await kafka.addBroker();
+  onTestFinished(killSecond);
+  const [topic, context] = ['replicated', newContext()];
+  await vi.waitFor(() => kafka.ask('replicate', topic), { ...PATIENTLY, interval: 500 });
+  const plan = sinkPlan({ n: 'int' }, { kafka: { brokers: [kafka.plain], topic, key: ['n'] } });
+  const sink = await openSink(plan, context);
+  onTestFinished(() => sink.close());
+  const { source, decoder } = await opened({ topic });
+  const readers = [0, 1].map((partition) => [source.open(`${topic}-${partition}`, undefined, () => {}), newResult()]);
+  const roundTrip = async (checkpoint) => {
+    const rows = range(50 * checkpoint - 50, 50 * checkpoint).map((n) => [n]);
+    await sink.publish([await stageRows(sink, plan, unitId(1, checkpoint), rows)], 1);
+    await vi.waitFor(async () => {
+      for (const [reader, result] of readers) await drain(reader, decoder, result);
+      expect(readers.flatMap(([, result]) => result.rows.flat()).sort((a, b) => a - b)).toEqual(
+        range(0, 50 * checkpoint),
+      );
+    }, PATIENTLY);
+  };
+  await roundTrip(1);
+  killSecond();
+  await roundTrip(2);
+});

@@ -38,6 +38,7 @@ public class KafkaClient {
         for (int i = 3; i < words.length; i += 2) configs.put(words[i], words[i + 1]);
         admin.createTopics(List.of(new NewTopic(name, Integer.parseInt(words[2]), (short) 1).configs(configs))).all().get();
       }
+      case "replicate" -> admin.createTopics(List.of(new NewTopic(name, Map.of(0, List.of(1, 2), 1, List.of(2, 1))))).all().get();
       case "grow" -> admin.createPartitions(Map.of(name, NewPartitions.increaseTo(Integer.parseInt(words[2])))).all().get();
       case "expire" -> admin.deleteRecords(Map.of(new TopicPartition(name, 0), RecordsToDelete.beforeOffset(Long.parseLong(words[2])))).all().get();
       case "user" -> {

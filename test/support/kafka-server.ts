@@ -43,6 +43,23 @@ export async function startKafka() {
     broker = spawn(join(TESTBED, 'kafka'), ['serve', folder, String(port), ...settings], { stdio: 'ignore', env });
   };
   const killBroker = async () => void (broker.kill('SIGKILL') && (await once(broker, 'exit')));
+  /** A second broker with only the plain listener. Returns a function that kills it. */
+  const addBroker = async () => {
+    const other = await freePorts([0]);
+    const listener = `PLAINTEXT://127.0.0.1:${other}`;
+    const own = [
+      'node.id=2',
+      'process.roles=broker',
+      `controller.quorum.voters=1@${controller}`,
+      `listeners=${listener}`,
+      'broker.heartbeat.interval.ms=500',
+    ];
+    const second = spawn(join(TESTBED, 'kafka'), ['serve', join(folder, 'second'), String(other), ...own], {
+      stdio: 'ignore',
+      env,
+    });
+    return () => void second.kill('SIGKILL');
+  };
   startBroker();
   const proxy = await startTcpProxy(port + 2, port + 3);
   const java = javaClient(plain);
@@ -63,6 +80,7 @@ export async function startKafka() {
     ca: readFileSync(certificate, 'utf8'),
     proxy,
     ...java,
+    addBroker,
     startBroker,
     killBroker,
     stop,

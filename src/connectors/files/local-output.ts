@@ -1,13 +1,19 @@
 import { constants } from 'node:fs';
-import { type FileHandle, link, open, readdir, rename, rm, stat } from 'node:fs/promises';
+import { access, type FileHandle, link, open, readdir, rename, rm, stat } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
-import { codeOf, WeirError } from '../../errors.ts';
+import { codeOf, ManifestError, WeirError } from '../../errors.ts';
 import type { Logger } from '../../log.ts';
 import { makeFolder, syncFolder, unlessMissing } from '../../storage/disk.ts';
 import type { OutputFile, OutputFolder, StagedFile } from './sink.ts';
 
 /** With the dot before it, this hides a staged file both from readers that skip dot-files and from `*.ndjson`. */
 const STAGED_SUFFIX = '.staged';
+const UNUSABLE: Record<string, string> = {
+  EEXIST: 'it is a file',
+  ENOTDIR: 'a part of its path is a file',
+  EACCES: 'permission is denied',
+  EROFS: 'its file system is read-only',
+};
 const NO_HARD_LINKS = ['EPERM', 'ENOTSUP', 'ENOSYS', 'EOPNOTSUPP'];
 
 /** Stages files in the sink's own folder, so that publishing one is only giving it its name. */
@@ -15,9 +21,21 @@ export class LocalOutput implements OutputFolder {
   private readonly root: string;
   private readonly log: Logger;
 
-  constructor(root: string, log: Logger) {
+  private constructor(root: string, log: Logger) {
     this.root = root;
     this.log = log;
+  }
+
+  /** Finds out at the start, and not at the first result, that the folder cannot be written. */
+  static async open(root: string, field: string, log: Logger): Promise<LocalOutput> {
+    try {
+      await makeFolder(root);
+      await access(root, constants.W_OK);
+    } catch (error) {
+      const problem = UNUSABLE[codeOf(error) ?? ''];
+      throw problem ? new ManifestError(field, `cannot write to the folder ${root}: ${problem}`) : error;
+    }
+    return new LocalOutput(root, log);
   }
 
   /** No descriptor stays open, however many dates a unit has. */

@@ -24,6 +24,9 @@ interface DecoderExports extends WasmExports {
   moveSpare(to: number): void;
   decodeLines(root: number, start: number, stop: number, line: number, checkUtf8: boolean): number;
   decodeMessages(root: number, count: number): number;
+  splitPlainLine(start: number, delimiter: number): number;
+  CELL_STARTS: WebAssembly.Global;
+  CELL_ENDS: WebAssembly.Global;
   spare: WebAssembly.Global;
   stoppedAt: WebAssembly.Global;
   linesTaken: WebAssembly.Global;

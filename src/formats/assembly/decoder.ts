@@ -5,6 +5,7 @@ import { RUN_ROWS } from './layout';
 import { findLineFeed, isUtf8, LINE_FEED, moveSpare, skipSpaces, spare } from './text';
 
 export { addColumn, trySetCell } from './cells';
+export { CELL_ENDS, CELL_STARTS, splitPlainLine } from './csv';
 // `readOtherMember` and `learn` are exported only so that they are not inlined, which would crowd the registers of the hot loop.
 export { readOtherMember } from './json-record';
 export { addKey, readKeyInto, startKeys, wasSeen } from './keys';

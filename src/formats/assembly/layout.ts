@@ -9,6 +9,9 @@ export const VALUES_AT = FLAGS_AT + RUN_ROWS;
 export const ENDS_AT = VALUES_AT + 4 * RUN_ROWS;
 export const COLUMN_BYTES = VALUES_AT + 8 * RUN_ROWS;
 
+/** Past this many in a CSV record, cells are only counted. */
+export const MAX_CELLS = 16_384;
+
 /** Vector loads and stores may run this far past the bytes that count. */
 export const PADDING = 128;
 

@@ -3,7 +3,7 @@ import type { Chunk, DecodedRows, Decoder } from '../../engine/codec.ts';
 import { isText, type Value } from '../../engine/column.ts';
 import { messageOf, ValueError } from '../../errors.ts';
 import type { SourceField } from '../../plan/plan.ts';
-import { RUN_ROWS } from '../assembly/layout.ts';
+import { MAX_CELLS, RUN_ROWS } from '../assembly/layout.ts';
 import { SPACE } from '../bytes.ts';
 import { type CellParser, cellParser, columnError } from '../cell-parser.ts';
 import { NOT_UTF8 } from '../encoding.ts';
@@ -13,7 +13,7 @@ import { missingColumn } from '../missing-column.ts';
 import { RowStore } from '../row-store.ts';
 import type { CsvOptions, Dialect } from './dialect.ts';
 import { plainNumber } from './numbers.ts';
-import { CsvSplitter, ESCAPED, MAX_CELLS, PLAIN } from './splitter.ts';
+import { CsvSplitter, ESCAPED, PLAIN } from './splitter.ts';
 
 /** What means NULL in a column that does not hold text, unless `csv.nullValues` is set. */
 export const USUAL_NULLS = new Set(['na', 'n/a', '#n/a', 'null', 'none', 'nan', '\\n']);
@@ -68,7 +68,11 @@ export class CsvDecoder implements Decoder, MessageDecoder {
       store.beginRun();
       let row = 0;
       for (let taken = 0; at < stop && taken < RUN_ROWS; taken++) {
-        const end = splitter.split(store.bytes, at, stop, delimiter, true);
+        const plainCells = store.wasm.splitPlainLine(at, delimiter);
+        const end =
+          plainCells > 0
+            ? splitter.adopt(store.bytes, plainCells)
+            : splitter.split(store.bytes, at, stop, delimiter, true);
         if (line >= headerLines && this.readRecord(row, at, end, line + 1)) row++;
         line += 1 + splitter.innerLines;
         at = end + 1;
@@ -110,7 +114,11 @@ export class CsvDecoder implements Decoder, MessageDecoder {
       if (cell < 0) this.warn(`missing ${column}`, () => missingColumn(field, dialect.header, fields));
       else readers.set(cell, (readers.get(cell) ?? 0) + 1);
     });
-    return this.store.load(bytes, bytes.length * Math.max(1, ...readers.values()));
+    const start = this.store.load(bytes, bytes.length * Math.max(1, ...readers.values()));
+    const { memory, CELL_STARTS, CELL_ENDS } = this.store.wasm;
+    this.splitter.starts = new Int32Array(memory.buffer, CELL_STARTS.value, MAX_CELLS);
+    this.splitter.ends = new Int32Array(memory.buffer, CELL_ENDS.value, MAX_CELLS);
+    return start;
   }
 
   private warn(topic: string, text: () => string): void {

@@ -1,3 +1,4 @@
+import { MAX_CELLS } from '../assembly/layout.ts';
 import { CARRIAGE_RETURN, LINE_FEED, QUOTE, SPACE } from '../bytes.ts';
 import { MAX_ROW_BYTES } from '../limits.ts';
 
@@ -9,17 +10,14 @@ export const ESCAPED = 2;
 /** The record may go on past the bytes at hand. */
 export const INCOMPLETE = -1;
 
-/** Past this, cells are only counted. */
-export const MAX_CELLS = 16_384;
-
 /**
  * Splits one record at a time. Readers use it to cut chunks and the decoder to read them, so the two always agree.
  * A record whose quotes do not close is only its first line: one stray quote must not swallow the rows after it.
  */
 export class CsvSplitter {
   count = 0;
-  readonly starts = new Int32Array(MAX_CELLS);
-  readonly ends = new Int32Array(MAX_CELLS);
+  starts: Int32Array = new Int32Array(MAX_CELLS);
+  ends: Int32Array = new Int32Array(MAX_CELLS);
   readonly kinds = new Uint8Array(MAX_CELLS);
   /** The line feeds inside the record's cells. */
   innerLines = 0;
@@ -70,6 +68,17 @@ export class CsvSplitter {
       if (at === stop) return last ? stop : INCOMPLETE;
       if (bytes[at] === LINE_FEED) return at;
     }
+  }
+
+  /** Takes over a line whose plain cells were put into `starts` and `ends` from outside. Returns where it ends. */
+  adopt(bytes: Buffer, count: number): number {
+    this.count = count;
+    this.innerLines = 0;
+    this.broken = false;
+    for (let cell = 0; cell < count; cell++) this.kinds[cell] = PLAIN;
+    let end = this.ends[count - 1];
+    while (bytes[end] === CARRIAGE_RETURN) end++;
+    return end;
   }
 
   text(bytes: Buffer, cell: number): string {

@@ -4,7 +4,21 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 
 
 const SOURCES = 'src/formats/assembly';
 const MODULES = ['decoder', 'encoder'];
-const OPTIONS = ['-O3', '--runtime', 'stub', '--enable', 'simd', '--noAssert', '--use', 'abort='];
+// Growing a memory detaches its buffer, after which V8 checks for that at every access to any typed array in the thread.
+// Pages that are never touched cost nothing, so memories start large enough for all but huge rows.
+const PAGES = '1024';
+const OPTIONS = [
+  '-O3',
+  '--runtime',
+  'stub',
+  '--enable',
+  'simd',
+  '--noAssert',
+  '--use',
+  'abort=',
+  '--initialMemory',
+  PAGES,
+];
 const STAMP = 'dist/wasm.sha256';
 
 export async function buildWasm() {

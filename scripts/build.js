@@ -1,8 +1,12 @@
 // Builds dist/: one bundle per entry point, with shared and lazily loaded code in chunks.
-import { chmodSync, copyFileSync, cpSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, copyFileSync, cpSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
 import { buildKafkaClient, useKafkaClient } from './build-kafka-client.js';
 import { buildWasm } from './build-wasm.js';
+
+// Every command loads these, and as hundreds of small files they would take most of its start-up.
+const BUNDLED = ['zod', 'yaml', 'commander'];
+const { dependencies } = JSON.parse(readFileSync('package.json', 'utf8'));
 
 rmSync('dist/chunks', { recursive: true, force: true });
 await buildWasm();
@@ -13,8 +17,12 @@ await build({
   chunkNames: 'chunks/[name]-[hash]',
   bundle: true,
   splitting: true,
-  packages: 'external',
+  external: Object.keys(dependencies).filter((name) => !BUNDLED.includes(name)),
   plugins: [useKafkaClient],
+  // For the CommonJS among the bundled libraries.
+  banner: {
+    js: "import { createRequire as requireFrom } from 'node:module'; const require = requireFrom(import.meta.url);",
+  },
   platform: 'node',
   format: 'esm',
   target: 'node20.19',

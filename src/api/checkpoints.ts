@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { duration, secretRef } from './common.ts';
 
 export const SAVEPOINT_NAME = /^[A-Za-z0-9][A-Za-z0-9._-]{0,62}$/;

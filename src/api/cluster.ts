@@ -1,5 +1,5 @@
 // The fields that only the operator reads. `weir run` accepts and ignores them.
-import { z } from 'zod';
+import * as z from 'zod';
 import { duration, nodeName } from './common.ts';
 
 const replicas = z.int().min(1).max(32_768);

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { columnName, duration } from './common.ts';
 
 const CONFIG_MAP_NAME = /^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$/;

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { columnName, nodeName, secretRef, streamName, timeZone } from './common.ts';
 import { kafkaSink } from './kafka.ts';
 

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { columnName, duration, nodeName, secretRef, timeZone } from './common.ts';
 import { kafkaSource } from './kafka.ts';
 

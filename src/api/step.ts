@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { code } from './code.ts';
 import { columnName, duration, expression, nodeName, streamName } from './common.ts';
 import { window } from './window.ts';

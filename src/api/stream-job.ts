@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { checkpoints, restoreFrom } from './checkpoints.ts';
 import { autoscale, podTemplate, upgrade } from './cluster.ts';
 import { userFunction } from './code.ts';

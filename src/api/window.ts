@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { duration, expression, signedDuration, timeZone } from './common.ts';
 
 const size = duration.describe('The length of a window.');

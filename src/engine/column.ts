@@ -19,6 +19,11 @@ export function isText(kind: TypeKind): boolean {
   return kind === 'string' || kind === 'json';
 }
 
+export function hasNull(flags: Uint8Array, length: number): boolean {
+  // A Buffer's search is a memchr, and a typed array's is a loop.
+  return Buffer.from(flags.buffer, flags.byteOffset, length).includes(NULL);
+}
+
 export function narrow(value: bigint): number | bigint {
   return value >= Number.MIN_SAFE_INTEGER && value <= Number.MAX_SAFE_INTEGER ? Number(value) : value;
 }

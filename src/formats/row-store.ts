@@ -1,3 +1,4 @@
+import { copyBytes } from '../copy.ts';
 import type { DecodedRows, UndecodedRow } from '../engine/codec.ts';
 import { Column, isText, NULL, PRESENT, type Value } from '../engine/column.ts';
 import { MAX_TIMESTAMP } from '../engine/values/calendar.ts';
@@ -74,7 +75,7 @@ export class RowStore {
     this.wasm.reach(this.spareStart + spareBytes + PADDING);
     // Growing the memory empties every view of it.
     if (this.bytes.length === 0) this.makeViews();
-    this.bytes.set(chunk, start);
+    copyBytes(chunk, this.bytes, start);
     this.bytes[start + chunk.length] = LINE_FEED;
     return start;
   }

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { duration } from '../api/common.ts';
 import { durationMs } from '../api/duration.ts';
 import { WeirError } from '../errors.ts';

@@ -1,5 +1,5 @@
 // One pass over one job: deletion, requests, admission, the coordinator, its pods, and then a single status write.
-import { z } from 'zod';
+import * as z from 'zod';
 import { jobSpec } from '../api/stream-job.ts';
 import type { JobStatus } from '../coordinator/job.ts';
 import { messageOf } from '../errors.ts';

@@ -1,5 +1,6 @@
 // Messages over a ring. A record's tag is the length of its JSON header, which its payload follows at a multiple of 8.
 // A message too long for one record goes as pieces, each tagged with the negated number of bytes still to come.
+import { copyBytes } from '../copy.ts';
 import type { Ring } from './ring.ts';
 
 export const NO_PAYLOAD = new Uint8Array(0);
@@ -82,15 +83,4 @@ export class Incoming<Header> {
   private deliver(message: Buffer, textBytes: number): boolean {
     return this.handle(JSON.parse(message.toString('utf8', 0, textBytes)), message.subarray(padded(textBytes)));
   }
-}
-
-/** `set` copies to or from shared memory a word at a time, or even a byte; `fill` is a plain memcpy. */
-export function copyBytes(from: Uint8Array, into: Buffer, at: number): void {
-  if (from.length > 0) into.fill(from, at, at + from.length);
-}
-
-export function copyOf(bytes: Uint8Array): Buffer {
-  const copy = Buffer.allocUnsafeSlow(bytes.length);
-  copyBytes(bytes, copy, 0);
-  return copy;
 }

@@ -13,6 +13,7 @@ import type { StateBudget } from './state-budget.ts';
 export const TICK_MS = 50;
 /** Under load, the longest that watermarks and small messages wait to be sent. */
 const FLUSH_MS = 10;
+const IDLE_FLUSH_MS = 3;
 const CROWDED_BYTES = 32 << 20;
 
 export interface HostSetup {
@@ -38,8 +39,10 @@ export class EngineHost {
   private budget: StateBudget | undefined;
   private engine: Engine | undefined;
   private now = 0;
+  /** Whether a source has a limit that depends on the other workers. */
+  private paced = false;
   private barrierAt = 0;
-  private readonly last = { tickAt: 0, flushAt: 0, reportAt: 0, pace: '', ended: false };
+  private readonly last = { tickAt: 0, flushAt: 0, reportAt: 0, pace: '', crowded: false, ended: false };
   private readonly warned = new Set<string>();
 
   constructor(setup: HostSetup) {
@@ -57,15 +60,25 @@ export class EngineHost {
     return undefined;
   }
 
-  /** To be called when no command is waiting, and at least every TICK_MS. Returns whether it has more to do at once. */
-  idle(): boolean {
+  /** To be called when no command is waiting. Returns how long the caller may wait for one before it calls again. */
+  idle(): number {
+    // Between the chunks of a fast source, there is no need to flush after every one.
+    const sinceFlushMs = Math.abs(this.setup.now() - this.last.flushAt);
+    if (sinceFlushMs < IDLE_FLUSH_MS && !this.compacting) return IDLE_FLUSH_MS - sinceFlushMs;
     this.guard(() => this.housekeep());
+    return this.compacting ? 0 : TICK_MS;
+  }
+
+  private get compacting(): boolean {
     return this.engine?.running === true && this.state?.compacting === true;
   }
 
   private async begin(command: Begin): Promise<void> {
     const { plan, share, keepState } = command;
     this.begun = command;
+    this.paced = plan.sources.some(
+      (source) => source.spec.rateLimit !== undefined || source.eventTime?.maxDriftMs !== undefined,
+    );
     this.engine = undefined;
     Object.assign(this.last, { pace: '', ended: false, reportAt: this.setup.now() });
     if (!keepState || !this.state) {
@@ -158,7 +171,7 @@ export class EngineHost {
     }
     engine.flush();
     if (engine.running) state.maintain();
-    this.sendPace(engine);
+    if (this.paced || this.state?.budget.holdsMoreThan(CROWDED_BYTES) || last.crowded) this.sendPace(engine);
     if (Math.abs(now - last.reportAt) >= HEARTBEAT_MS / 2 || engine.ended !== last.ended) this.report(engine, state);
   }
 
@@ -170,6 +183,7 @@ export class EngineHost {
     const text = JSON.stringify(pace);
     if (text !== this.last.pace) this.emit({ type: 'pace', pace });
     this.last.pace = text;
+    this.last.crowded = pace.crowded;
   }
 
   private report(engine: Engine, state: StateStore): void {

@@ -3,7 +3,7 @@ import { workerData } from 'node:worker_threads';
 import { Incoming, Outgoing } from './channel.ts';
 import { prepareThreadForCode } from './code/thread-globals.ts';
 import { CallMarker } from './code/watchdog.ts';
-import { EngineHost, TICK_MS } from './engine-host.ts';
+import { EngineHost } from './engine-host.ts';
 import type { Command } from './engine-link.ts';
 import { Ring } from './ring.ts';
 import { openBudget } from './state-budget.ts';
@@ -43,9 +43,10 @@ const incoming = new Incoming<Command>(commands, (command, payload) => {
 for (;;) {
   if (incoming.read()) {
     if (pending) await pending;
-  } else if (!host.idle()) {
+  } else {
+    const waitMs = host.idle();
     const start = performance.now();
-    commands.waitForRecords(TICK_MS);
+    commands.waitForRecords(waitMs);
     waits.idleMs += performance.now() - start;
   }
 }

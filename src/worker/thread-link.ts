@@ -1,6 +1,7 @@
 import { createRequire } from 'node:module';
 import { Worker as Thread } from 'node:worker_threads';
-import { copyOf, Incoming, NO_PAYLOAD, Outgoing } from './channel.ts';
+import { copyOf } from '../copy.ts';
+import { Incoming, NO_PAYLOAD, Outgoing } from './channel.ts';
 import { CallMarker, watchCalls } from './code/watchdog.ts';
 import type { Command, EngineEvent, EngineLink, EventHandler } from './engine-link.ts';
 import { Ring } from './ring.ts';

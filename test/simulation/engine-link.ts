@@ -1,4 +1,4 @@
-import { EngineHost } from '../../src/worker/engine-host.ts';
+import { EngineHost, TICK_MS as HOST_TICK_MS } from '../../src/worker/engine-host.ts';
 
 const TICK_MS = 250;
 const copy = (header, payload = []) => [JSON.parse(JSON.stringify(header)), new Uint8Array(payload)];
@@ -27,15 +27,17 @@ export function simulatedLink(process) {
       const loading = host.handle(...commands.shift());
       if (loading) return process.world.standStillFor(loading.then(() => process.clock.after(0, work)));
     }
-    busy = host.idle();
+    const waitMs = host.idle();
+    busy = waitMs === 0;
     if (busy) process.clock.after(1 + random.below(300), work);
+    else if (waitMs < HOST_TICK_MS) process.clock.after(waitMs, wake);
   };
   const wake = () => {
     if (!busy) process.clock.after(random.below(3), work);
     busy = true;
   };
   const tick = () => {
-    if (!busy) host.idle();
+    wake();
     if (!closed) process.clock.after(TICK_MS, tick);
   };
   tick();

@@ -132,6 +132,7 @@ export class Engines {
     this.now += elapsedMs;
     do {
       while (this.deliverOne());
+      this.now += 3;
       for (const host of this.hosts.values()) host.idle();
     } while (this.deliverOne());
   }

@@ -7,7 +7,7 @@ import { withRoom } from '../arrays.ts';
 import type { BadRow, BadRows } from '../bad-rows.ts';
 import { type Batch, rowsMarked } from '../batch.ts';
 import type { Chunk, DecodedRows, Decoder, UndecodedRow } from '../codec.ts';
-import { NULL } from '../column.ts';
+import { hasNull, NULL } from '../column.ts';
 import type { Outlet } from '../steps/step.ts';
 import { formatTimestamp } from '../values/timestamp.ts';
 import { type SourceSummary, SourceWatermark } from './source-watermark.ts';
@@ -126,13 +126,17 @@ export class SourceFeed {
     let bad = rows.bad;
     if (eventTime) {
       batch.time = columns[eventTime.column].numbers;
-      batch.watermark = this.watermarks = withRoom(this.watermarks, length);
-      const untimely = this.findUntimely(rows, eventTime, now);
-      if (untimely) {
+      const { flags } = columns[eventTime.column];
+      const span = this.spanOf(batch, before, eventTime);
+      if (span.maxTime > now + eventTime.maxFutureSkewMs || hasNull(flags, length)) {
+        const untimely = this.findUntimely(rows, eventTime, now);
         bad = [...bad, ...untimely.bad].sort((a, b) => a.offset - b.offset);
         batch = rowsMarked(batch, untimely.marks, 0);
+        Object.assign(span, this.spanOf(batch, before, eventTime));
       }
-      this.stampWatermarks(batch, reading.cursor, eventTime);
+      // A row that is not behind its watermark is late for no step.
+      if (span.anyBehind) batch.watermark = this.watermarksOf(batch, before, eventTime);
+      reading.cursor.maxTime = span.maxTime;
     } else {
       reading.cursor.maxTime = Math.max(now, this.watermark.promised, before);
       batch.time = this.times = withRoom(this.times, length).fill(reading.cursor.maxTime, 0, length);
@@ -143,42 +147,51 @@ export class SourceFeed {
     this.setup.outputs[0].push(batch);
   }
 
-  private stampWatermarks(
-    { length, time, watermark, offset, changes }: Batch,
-    cursor: Cursor,
+  private spanOf(
+    { length, time }: Batch,
+    maxTimeBefore: number,
     plan: EventTimePlan,
-  ): void {
-    const stamps = watermark as Float64Array;
+  ): { maxTime: number; anyBehind: boolean } {
     const floor = this.watermark.promised;
     const delay = plan.maxOutOfOrdernessMs;
-    let { maxTime } = cursor;
-    let stamp = Math.max(maxTime - delay, floor);
+    let maxTime = maxTimeBefore;
+    let anyBehind = false;
     for (let row = 0; row < length; row++) {
-      stamps[row] = stamp;
-      if (time[row] <= maxTime) continue;
-      maxTime = time[row];
-      if (maxTime - delay > stamp) stamp = maxTime - delay;
+      const rowTime = time[row];
+      if (rowTime < floor || rowTime < maxTime - delay) anyBehind = true;
+      if (rowTime > maxTime) maxTime = rowTime;
     }
-    cursor.maxTime = maxTime;
-    // Both halves of an update are one record, with one watermark before it.
-    if (changes && offset)
-      for (let row = 1; row < length; row++) if (offset[row] === offset[row - 1]) stamps[row] = stamps[row - 1];
+    return { maxTime, anyBehind };
+  }
+
+  private watermarksOf(
+    { length, time, offset, changes }: Batch,
+    maxTimeBefore: number,
+    plan: EventTimePlan,
+  ): Float64Array {
+    this.watermarks = withRoom(this.watermarks, length);
+    const stamps = this.watermarks;
+    const delay = plan.maxOutOfOrdernessMs;
+    let stamp = Math.max(maxTimeBefore - delay, this.watermark.promised);
+    for (let row = 0; row < length; row++) {
+      // Both halves of an update are one record, with one watermark before it.
+      stamps[row] = changes && offset && offset[row] === offset[row - 1] ? stamps[row - 1] : stamp;
+      if (time[row] - delay > stamp) stamp = time[row] - delay;
+    }
+    return stamps;
   }
 
   private findUntimely(
     rows: DecodedRows,
     plan: EventTimePlan,
     now: number,
-  ): { marks: Uint8Array; bad: UndecodedRow[] } | undefined {
+  ): { marks: Uint8Array; bad: UndecodedRow[] } {
     const { flags, numbers } = rows.columns[plan.column];
     const { length, offsets } = rows;
     const latest = now + plan.maxFutureSkewMs;
-    let row = 0;
-    while (row < length && flags[row] !== NULL && numbers[row] <= latest) row++;
-    if (row === length) return undefined;
     const marks = new Uint8Array(length);
     const bad: UndecodedRow[] = [];
-    for (; row < length; row++) {
+    for (let row = 0; row < length; row++) {
       if (marks[row] === 1 || (flags[row] !== NULL && numbers[row] <= latest)) continue;
       const problem =
         flags[row] === NULL

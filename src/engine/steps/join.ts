@@ -106,7 +106,7 @@ class Matcher {
     index.clear();
     encodeKeys(keys, rightKeys, right.length, 1);
     for (let row = right.length - 1; row >= 0; row--) {
-      if (hasNull(rightKeys, row)) continue;
+      if (anyNull(rightKeys, row)) continue;
       const entry = index.findOrInsert(keys, row);
       nextRow[row] = firstRow[entry];
       firstRow[entry] = row;
@@ -156,7 +156,7 @@ class Matcher {
   }
 }
 
-function hasNull(columns: Column[], row: number): boolean {
+function anyNull(columns: Column[], row: number): boolean {
   for (const column of columns) if (column.flags[row] === NULL) return true;
   return false;
 }

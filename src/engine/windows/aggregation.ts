@@ -7,7 +7,7 @@ import { RowList } from '../aggregates/ordered.ts';
 import { Count } from '../aggregates/sums.ts';
 import { withRoom } from '../arrays.ts';
 import { type Batch, isRetraction } from '../batch.ts';
-import { Column, NULL, type Value, valuesAt } from '../column.ts';
+import { Column, hasNull, NULL, type Value, valuesAt } from '../column.ts';
 import { compilePredicate, compileProjection, type OnError } from '../expressions/index.ts';
 import type { Cells } from '../state/cells.ts';
 import { recordIn, withoutFailed } from '../steps/failures.ts';
@@ -160,7 +160,7 @@ export class Aggregation {
 
   private select(entries: Int32Array, length: number, { column, keep }: Argument, call: AggregateCall): Int32Array {
     const flags = call.name === 'array_agg' ? undefined : column?.flags;
-    if (!keep && !flags?.subarray(0, length).includes(NULL)) return entries;
+    if (!keep && !(flags && hasNull(flags, length))) return entries;
     this.selected = withRoom(this.selected, length);
     for (let row = 0; row < length; row++) {
       this.selected[row] = (keep && keep[row] === 0) || (flags && flags[row] === NULL) ? -1 : entries[row];

@@ -2,7 +2,7 @@ import { withRoom } from '../arrays.ts';
 import { type Batch, CHANGE_KIND, UPDATE_AFTER } from '../batch.ts';
 import { encodeKeys } from '../state/keys.ts';
 import { KEYS_ONLY, Records } from '../state/records.ts';
-import { Table } from '../state/table.ts';
+import { Table, tagKey, untagKey } from '../state/table.ts';
 import type { Exchange, Outlet, Sender } from '../steps/step.ts';
 import type { GridParts } from './grid-step.ts';
 import { NO_PANE, PaneAssigner } from './panes.ts';
@@ -10,7 +10,6 @@ import { NO_PANE, PaneAssigner } from './panes.ts';
 /** Bounds a combiner's memory. With more keys than this between two flushes, it saves little anyway. */
 export const MOST_PARTIALS = 1 << 17;
 const MOST_SLICES = 1 << 14;
-const PANE_SALT = 0x9e37_79b1 | 0;
 
 /** Aggregates rows by group and pane before the exchange, so that partial results cross it instead of rows. */
 export class GridCombiner implements Sender, Outlet {
@@ -38,9 +37,8 @@ export class GridCombiner implements Sender, Outlet {
     this.entries = withRoom(this.entries, batch.length);
     encodeKeys(this.keys, evaluated.groups, batch.length, context.virtualNodes);
     const panes = this.assigner.assign(batch);
-    this.addPanesToKeys(panes, batch.length);
     if (everyRow) this.entryPerRow(panes, batch);
-    else this.entryPerKey(panes, batch.length);
+    else this.partials.findOrInsertTagged(this.keys, panes, this.entries);
     aggregation.add(this.partials, this.entries, evaluated);
     if (everyRow || this.partials.end >= MOST_PARTIALS || this.assigner.slicesSeen >= MOST_SLICES) this.send();
   }
@@ -54,23 +52,10 @@ export class GridCombiner implements Sender, Outlet {
     if (barrier || this.parts.rows.plan.emit.mode === 'periodic') this.send();
   }
 
-  private addPanesToKeys(panes: Int32Array, length: number): void {
-    const { words, keyStarts, keyLengths, hashes } = this.keys;
-    for (let row = 0; row < length; row++) {
-      words[keyStarts[row] + keyLengths[row]++] = panes[row];
-      hashes[row] += Math.imul(panes[row], PANE_SALT);
-    }
-  }
-
-  private entryPerKey(panes: Int32Array, length: number): void {
-    const { entries, partials, keys } = this;
-    for (let row = 0; row < length; row++)
-      entries[row] = panes[row] === NO_PANE ? -1 : partials.findOrInsert(keys, row);
-  }
-
   private entryPerRow(panes: Int32Array, { length, changes }: Batch): void {
     const { entries, partials, keys } = this;
     for (let row = 0; row < length; row++) {
+      tagKey(keys, row, panes[row]);
       // An update within one group is one change, not a retraction that shows by itself.
       const joinsPrevious = changes && (changes[row] & CHANGE_KIND) === UPDATE_AFTER && keys.hasKey(row - 1, keys, row);
       if (panes[row] === NO_PANE) entries[row] = -1;
@@ -81,11 +66,8 @@ export class GridCombiner implements Sender, Outlet {
   private send(): void {
     const { partials } = this;
     const { paneSlot } = this.parts;
-    const { words, keyStarts, keyLengths, hashes } = partials;
     for (let entry = 0; entry < partials.end; entry++) {
-      const number = words[keyStarts[entry] + --keyLengths[entry]];
-      const pane = this.assigner.panes[number];
-      hashes[entry] -= Math.imul(number, PANE_SALT);
+      const pane = this.assigner.panes[untagKey(partials, entry)];
       partials.setNumber(entry, paneSlot, pane.slice);
       partials.setNumber(entry, paneSlot + 1, pane.firstWindow);
     }

@@ -57,13 +57,11 @@ export class PaneAssigner {
   assign({ time, watermark, length }: Batch): Int32Array {
     this.paneOfRow = withRoom(this.paneOfRow, length);
     const { paneOfRow } = this;
-    if (length === 0) return paneOfRow;
-    let slice = this.sliceAt(time[0]);
-    for (let row = 0; row < length; row++) {
-      if (time[row] < slice.start || time[row] >= slice.end) slice = this.sliceAt(time[row]);
+    for (let row = 0; row < length; ) {
+      const slice = this.sliceAt(time[row]);
       if (watermark && watermark[row] >= slice.firstClosesAt)
-        paneOfRow[row] = this.partlyLatePane(slice, watermark[row]);
-      else paneOfRow[row] = slice.onTime === NO_PANE ? this.onTimePane(slice) : slice.onTime;
+        paneOfRow[row] = this.partlyLatePane(slice, watermark[row++]);
+      else row = fillRun(paneOfRow, row, length, time, watermark, slice, this.onTimePane(slice));
     }
     return paneOfRow;
   }
@@ -101,7 +99,8 @@ export class PaneAssigner {
   }
 
   private onTimePane(slice: Slice): number {
-    if (Number.isFinite(slice.firstClosesAt)) slice.onTime = this.addPane(slice.id, this.grid.firstWindow(slice.id));
+    if (slice.onTime === NO_PANE && Number.isFinite(slice.firstClosesAt))
+      slice.onTime = this.addPane(slice.id, this.grid.firstWindow(slice.id));
     return slice.onTime;
   }
 
@@ -117,4 +116,25 @@ export class PaneAssigner {
     this.closesAt = Math.min(this.closesAt, this.grid.closesAt(firstWindow));
     return this.panes.push({ slice, firstWindow }) - 1;
   }
+}
+
+/** Gives the pane to the rows from `from` on for as long as they are in the slice and on time. Returns where that ends. */
+function fillRun(
+  paneOfRow: Int32Array,
+  from: number,
+  length: number,
+  time: Float64Array,
+  watermark: Float64Array | null,
+  { start, end, firstClosesAt }: Slice,
+  pane: number,
+): number {
+  let row = from;
+  do paneOfRow[row++] = pane;
+  while (
+    row < length &&
+    time[row] >= start &&
+    time[row] < end &&
+    (watermark === null || watermark[row] < firstClosesAt)
+  );
+  return row;
 }

@@ -1,4 +1,4 @@
-import { crc32 } from '@node-rs/crc32';
+import { crc32 } from 'node:zlib';
 import type { Json } from '../../json.ts';
 import { DamagedError, UnknownVersionError } from './faults.ts';
 import type { NodeRanges } from './node-ranges.ts';

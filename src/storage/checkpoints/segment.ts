@@ -2,7 +2,7 @@
 //   "WEIRSEG\n" | CRC-32 of the rest of the head | version | length of the head | length of the object | index | sections
 // The head ends after the index, which is JSON padded with spaces to a multiple of 8 bytes. There is a section for each
 // virtual node, with a checksum of its own, so that a worker reads and checks only the nodes that it takes over.
-import { crc32 } from '@node-rs/crc32';
+import { crc32 } from 'node:zlib';
 import type { ObjectStore } from '../object-store.ts';
 import { DamagedError, UnknownVersionError } from './faults.ts';
 import { includesNode, type NodeRanges } from './node-ranges.ts';

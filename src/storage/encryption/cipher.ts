@@ -8,7 +8,7 @@
 // share a key, and a segment's number can be its nonce. Segments let a part be read without the rest. The CRC and the
 // key's id only tell damage from a later version or a wrong key.
 import { createCipheriv, createDecipheriv, createHmac, randomFillSync } from 'node:crypto';
-import { crc32 } from '@node-rs/crc32';
+import { crc32 } from 'node:zlib';
 
 export const CIPHER_VERSION = 1;
 export const HEADER_BYTES = 48;

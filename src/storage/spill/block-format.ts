@@ -3,7 +3,7 @@
 //               u48 the end of the records that the index covers
 //   index       1 MiB: JSON [key, position, size] for each object
 //   records     CRC-32 of the rest, u32 length of the key, i32 size (-1 for a tombstone), 4 zero bytes, data, key
-import { crc32 } from '@node-rs/crc32';
+import { crc32 } from 'node:zlib';
 
 export const BLOCK_BYTES = 4096;
 export const INDEX_AT = BLOCK_BYTES;

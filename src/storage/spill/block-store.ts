@@ -10,7 +10,7 @@ import {
   writevSync,
 } from 'node:fs';
 import { dirname } from 'node:path';
-import { crc32 } from '@node-rs/crc32';
+import { crc32 } from 'node:zlib';
 import { WeirError } from '../../errors.ts';
 import {
   BLOCK_BYTES,

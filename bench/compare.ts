@@ -56,7 +56,11 @@ export async function compareSystems(names: string[]): Promise<void> {
   const rows: [Job, Awaited<ReturnType<typeof runJob>>][] = [];
   tableHead('Job', 'Rows per CPU-second: Weir', 'Flink', 'DuckDB', 'Against Flink', 'Against DuckDB');
   for (const job of JOBS.filter(({ name }) => names.length === 0 || names.includes(name))) {
-    const results = await runJob(job);
+    const results = await runJob(job).catch((error: Error) => {
+      tableRow(job.name, `**failed**: ${error.message.slice(0, 600)}`);
+      process.exitCode = 1;
+    });
+    if (!results) continue;
     const rates = [results.weir.rate, results.flink.rate, results.duckdb.rate];
     tableRow(job.name, ...rates.map(millions), times(rates[0] / rates[1]), times(rates[0] / rates[2]));
     rows.push([job, results]);

@@ -39,6 +39,8 @@ export interface ReadLimits {
   maxBytes: number;
   /** Infinity unless the rate is limited or a partition is being probed for its first event time. */
   maxRows: number;
+  /** Memory that the engine can read in place, a little larger than `maxBytes`. A chunk that lies in it is not copied. */
+  buffer?: Buffer;
 }
 
 export type ReadResult =

@@ -34,7 +34,9 @@ export function makeBatch(length: number, columns: Column[], time: Float64Array)
 }
 
 export function withColumns(batch: Batch, columns: Column[]): Batch {
-  return { ...batch, columns };
+  // Not a spread, whose copies have shapes of their own and make optimised code start over.
+  const { length, time, watermark, partition, offset, windowStart, changes } = batch;
+  return { length, columns, time, watermark, partition, offset, windowStart, changes };
 }
 
 export function takeNumbers(numbers: Float64Array, rows: Int32Array, count: number): Float64Array {

@@ -36,7 +36,8 @@ export class SocketConnection implements Connection {
       this.socket.cork();
       this.socket.write(start);
       if (payload?.length) this.socket.write(payload);
-      this.socket.uncork();
+      // Messages that are sent in one go share a system call.
+      process.nextTick(() => this.socket.uncork());
     } catch (error) {
       this.fail(messageOf(error));
     }

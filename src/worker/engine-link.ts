@@ -43,7 +43,9 @@ export type EventHandler = (event: EngineEvent & { attempt: number }, payload: U
 
 /** The I/O thread's end of the way to its engine. */
 export interface EngineLink {
-  /** Copies the payload. `taken` is called once the engine's bounded queue has accepted the command. */
+  /** Memory that the engine shares. A payload that lies in it is not copied, and must stay until the engine is done with it. */
+  readonly buffers?: readonly Buffer[];
+  /** Copies any other payload. `taken` is called once the engine's bounded queue has accepted the command. */
   send(command: Command, payload?: Uint8Array, taken?: () => void): void;
   /** The payload is the handler's to keep. */
   onEvent(handler: EventHandler): void;

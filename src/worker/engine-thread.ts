@@ -8,6 +8,8 @@ import type { Command } from './engine-link.ts';
 import { Ring } from './ring.ts';
 import { openBudget } from './state-budget.ts';
 
+const PROMPT_BYTES = 128 << 10;
+
 const commands = new Ring(workerData.commands);
 const events = new Ring(workerData.events);
 let waits = { idleMs: 0, blockedMs: 0 };
@@ -24,7 +26,8 @@ const host = new EngineHost({
       events.waitForRoom();
       waits.blockedMs += performance.now() - start;
     }
-    events.publish();
+    // Waking the other thread is dear, so small events wait for the end of the command that caused them.
+    if (payload && payload.length >= PROMPT_BYTES) events.publish();
   },
   takeWaits() {
     const taken = waits;
@@ -34,9 +37,10 @@ const host = new EngineHost({
 });
 
 let pending: Promise<void> | undefined;
-const incoming = new Incoming<Command>(commands, (command, payload) => {
+const incoming = new Incoming<Command & { inArena?: [start: number, length: number] }>(commands, (command, payload) => {
   if (command.type === 'begin' && command.code?.length) prepareThreadForCode();
-  pending = host.handle(command, payload);
+  pending = host.handle(command, command.inArena ? Buffer.from(workerData.arena, ...command.inArena) : payload);
+  events.publish();
   return pending === undefined;
 });
 
@@ -45,6 +49,7 @@ for (;;) {
     if (pending) await pending;
   } else {
     const waitMs = host.idle();
+    events.publish();
     const start = performance.now();
     commands.waitForRecords(waitMs);
     waits.idleMs += performance.now() - start;

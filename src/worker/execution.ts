@@ -79,6 +79,7 @@ export class Execution {
       retry: this.retry,
       onError: (error) => this.fail(error),
     });
+    const buffers = [...(link.buffers ?? [])];
     this.pumps = plan.sources.map(
       (source) =>
         new SourcePump({
@@ -88,6 +89,7 @@ export class Execution {
           clock,
           signal,
           awaited: isAwaited(plan, source.name),
+          buffers,
           congested: () => this.mesh.congested,
           sendChunk: (partition, { chunk, position }) => {
             if (setup.timeChunk) this.chunkTimers.push(setup.timeChunk());

@@ -67,6 +67,7 @@ export class Ring {
 
   /** Shows the consumer all records reserved so far. */
   publish(): void {
+    if (Atomics.load(this.control, WRITTEN) === this.reserved) return;
     Atomics.store(this.control, WRITTEN, this.reserved);
     Atomics.notify(this.control, WRITTEN);
   }

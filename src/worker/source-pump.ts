@@ -7,8 +7,8 @@ import { Doorbell } from '../signal.ts';
 import { END_OF_TIME, NO_TIME } from '../time.ts';
 import { RateLimit, ReadAhead } from './pacing.ts';
 
-const CHUNK_BYTES = 1000 << 10;
-const MOST_CHUNKS_IN_FLIGHT = 3;
+export const CHUNK_BYTES = 2000 << 10;
+const MOST_CHUNKS_IN_FLIGHT = 2;
 const FIRST_POLL_MS = 10;
 const SLOWEST_POLL_MS = 500;
 
@@ -20,6 +20,8 @@ export interface PumpSetup {
   signal: AbortSignal;
   /** Whether some step holds this source's rows until the watermark passes. */
   awaited: boolean;
+  /** The link's buffers that no pump is using. */
+  buffers: Buffer[];
   congested(): boolean;
   sendChunk(partition: number, result: Extract<ReadResult, { kind: 'rows' }>): void;
   sendMark(partition: number, state: 'idle' | 'finished'): void;
@@ -46,7 +48,8 @@ export class SourcePump {
   private readonly doorbell = new Doorbell();
   private readonly rateLimit: RateLimit | undefined;
   private readonly readAhead = new ReadAhead();
-  private inFlight = 0;
+  /** For each chunk that the engine has not yet consumed, the buffer that was lent for it. */
+  private readonly inFlight: (Buffer | undefined)[] = [];
   private slowest = NO_TIME;
   private jobSlowest = END_OF_TIME;
 
@@ -101,7 +104,7 @@ export class SourcePump {
   }
 
   consumed(partition: number, watermark: number): void {
-    this.inFlight--;
+    this.giveBack(this.inFlight.shift());
     const reading = this.readings.get(partition);
     if (reading) {
       reading.probe = 'done';
@@ -126,7 +129,7 @@ export class SourcePump {
     const { clock, signal } = this.setup;
     try {
       while (!signal.aborted) {
-        const blocked = this.inFlight >= MOST_CHUNKS_IN_FLIGHT || this.setup.congested();
+        const blocked = this.inFlight.length >= MOST_CHUNKS_IN_FLIGHT || this.setup.congested();
         const waitMs = blocked
           ? Number.POSITIVE_INFINITY
           : this.rateLimit?.waitMs(clock.now()) || (await this.readNext());
@@ -184,14 +187,16 @@ export class SourcePump {
     const reader = reading.reader as PartitionReader;
     const probing = reading.probe === 'due' && this.readings.size > 1;
     reading.woken = false;
+    const buffer = this.setup.buffers.pop();
     const result = await reader.read({
+      buffer,
       maxBytes: CHUNK_BYTES,
       maxRows: probing ? 1 : (this.rateLimit?.rows ?? Number.POSITIVE_INFINITY),
     });
     if (signal.aborted) return false;
     const now = clock.now();
     if (result.kind === 'rows') {
-      this.inFlight++;
+      this.inFlight.push(buffer);
       this.rateLimit?.spend(result.rows ?? 0);
       if (plan.bounded) this.readAhead.add(reading.status.watermark, result.chunk.bytes.length);
       Object.assign(reading, { probe: probing ? 'sent' : 'done', lastRowsAt: now, pollMs: FIRST_POLL_MS });
@@ -200,6 +205,7 @@ export class SourcePump {
       this.setup.sendChunk(reading.id, result);
       return true;
     }
+    this.giveBack(buffer);
     if (result.kind === 'finished') {
       await this.finish(reading);
       return false;
@@ -223,6 +229,10 @@ export class SourcePump {
     this.readings.delete(reading.id);
     this.setup.sendMark(reading.id, 'finished');
     await reading.reader?.close();
+  }
+
+  private giveBack(buffer: Buffer | undefined): void {
+    if (buffer) this.setup.buffers.push(buffer);
   }
 
   private setState(reading: Reading, state: PartitionStatus['state']): void {

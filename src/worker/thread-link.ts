@@ -5,9 +5,12 @@ import { Incoming, NO_PAYLOAD, Outgoing } from './channel.ts';
 import { CallMarker, watchCalls } from './code/watchdog.ts';
 import type { Command, EngineEvent, EngineLink, EventHandler } from './engine-link.ts';
 import { Ring } from './ring.ts';
+import { CHUNK_BYTES } from './source-pump.ts';
 
 const COMMAND_BYTES = 4 << 20;
 const EVENT_BYTES = 4 << 20;
+const BUFFERS = 4;
+const BUFFER_BYTES = CHUNK_BYTES + 4096;
 /** For the coordinator to hear why, before the worker ends. */
 const STUCK_EXIT_MS = 2000;
 
@@ -15,6 +18,10 @@ const STUCK_EXIT_MS = 2000;
 export class ThreadLink implements EngineLink {
   private readonly commands = Ring.allocate(COMMAND_BYTES);
   private readonly events = Ring.allocate(EVENT_BYTES);
+  private readonly arena = new SharedArrayBuffer(BUFFERS * BUFFER_BYTES);
+  readonly buffers = Array.from({ length: BUFFERS }, (_, index) =>
+    Buffer.from(this.arena, index * BUFFER_BYTES, BUFFER_BYTES),
+  );
   private readonly thread: Thread;
   private readonly marker = new CallMarker();
   private readonly onCrash: (error: Error) => void;
@@ -31,6 +38,7 @@ export class ThreadLink implements EngineLink {
       commands: this.commands.shared,
       events: this.events.shared,
       marker: this.marker.shared,
+      arena: this.arena,
       spillPath,
     };
     this.onCrash = onCrash;
@@ -45,7 +53,10 @@ export class ThreadLink implements EngineLink {
 
   send(command: Command, payload?: Uint8Array, taken?: () => void): void {
     if (command.type === 'begin') this.watch(command);
-    const message = new Outgoing(command, payload);
+    const message =
+      payload?.buffer === this.arena
+        ? new Outgoing({ ...command, inArena: [payload.byteOffset, payload.length] })
+        : new Outgoing(command, payload);
     const written = this.waiting.length === 0 && message.writeTo(this.commands);
     this.commands.publish();
     if (written) {

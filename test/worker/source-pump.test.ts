@@ -28,6 +28,7 @@ async function pumpOver(partitions, eventTime, more = {}) {
     clock: systemClock,
     signal: new AbortController().signal,
     awaited: true,
+    buffers: [],
     congested: () => state.congested,
     sendChunk(id, { chunk }) {
       state.read.push(...chunk.context);

@@ -73,7 +73,8 @@ export class TextScanner implements Scanner {
     const behind = Math.min(position.offset, CHECKED_BYTES);
     let wanted = Math.max(1, Math.min(limits.maxBytes, (limits.maxRows + 1) * GUESSED_ROW_BYTES, MAX_ROW_BYTES));
     for (; ; wanted = Math.min(4 * wanted, MAX_ROW_BYTES + 1)) {
-      const window = this.buffer.take(behind + wanted);
+      const lent = limits.buffer?.subarray(0, behind + wanted);
+      const window = lent?.length === behind + wanted ? lent : this.buffer.take(behind + wanted);
       const filled = await text.read(window, position.offset - behind);
       if (filled < behind) throw changedFile('shrank');
       if (crc32(window.subarray(0, behind)) !== position.tail) throw changedFile('was replaced');

@@ -8,104 +8,35 @@ import { KEYS_ONLY, Records } from './records.ts';
 // Any other first word is a small integer, or the length of a text.
 const NULL_MARK = -0x8000_0000;
 const DOUBLE_MARK = NULL_MARK + 1;
-const WIDE_MARK = NULL_MARK + 2;
+export const WIDE_MARK = NULL_MARK + 2;
 const WIDE_WORDS = 4;
 
 const double = new Float64Array(1);
 const doubleWords = new Int32Array(double.buffer);
 const NAN_HIGH_WORD = 0x7ff8_0000;
 
-const HASH_SEED = 0x2545_f491;
-
-function mix(hash: number, word: number): number {
-  const product = Math.imul(hash ^ word, 0x9e37_79b1);
-  return product ^ (product >>> 15);
-}
-
-function finish(mixed: number): number {
-  const once = Math.imul(mixed, 0x85eb_ca6b);
-  const twice = Math.imul(once ^ (once >>> 13), 0xc2b2_ae35);
-  return twice ^ (twice >>> 16);
-}
-
 /** Tables use a hash's low bits, and this its high ones. */
-const nodeOf = (hash: number, virtualNodes: number): number => Math.imul(hash >>> 16, virtualNodes) >>> 16;
+export const nodeOf = (hash: number, virtualNodes: number): number => Math.imul(hash >>> 16, virtualNodes) >>> 16;
 
 export function hashWords(words: Int32Array, start: number, end: number): number {
-  let hash = HASH_SEED;
-  for (let index = start; index < end; index++) hash = mix(hash, words[index]);
-  return finish(hash);
+  let hash = 0x2545_f491;
+  for (let index = start; index < end; index++) {
+    hash = Math.imul(hash ^ words[index], 0x9e37_79b1);
+    hash ^= hash >>> 15;
+  }
+  hash = Math.imul(hash, 0x85eb_ca6b);
+  hash = Math.imul(hash ^ (hash >>> 13), 0xc2b2_ae35);
+  return hash ^ (hash >>> 16);
 }
 
-/** Fills `keys` with one entry per row, and leaves a spare word after each key. */
+/** Fills `keys` with one entry per row. */
 export function encodeKeys(keys: Records, columns: readonly Column[], count: number, virtualNodes: number): void {
   keys.clear();
   keys.reserve(count);
   keys.end = count;
-  if (columns.length === 1 && encodeSmallIntegers(keys, columns[0], virtualNodes)) return;
-  if (columns.length === 1 && isText(columns[0].kind)) encodeTexts(keys, columns[0], virtualNodes);
-  else encodeColumns(keys, columns, virtualNodes);
-}
-
-/** The two commonest kinds of key take one pass. This one gives up at the first value that is not a small integer. */
-function encodeSmallIntegers(keys: Records, { kind, flags, numbers }: Column, virtualNodes: number): boolean {
-  if (isText(kind)) return false;
-  keys.words = withRoom(keys.words, 2 * keys.end);
-  const { end, words, keyStarts, keyLengths, hashes, nodes } = keys;
-  for (let row = 0; row < end; row++) {
-    const word = numbers[row] | 0;
-    if (flags[row] !== PRESENT || word !== numbers[row] || word <= WIDE_MARK) return false;
-    const hash = finish(mix(HASH_SEED, word));
-    words[2 * row] = word;
-    keyStarts[row] = 2 * row;
-    keyLengths[row] = 1;
-    hashes[row] = hash;
-    nodes[row] = nodeOf(hash, virtualNodes);
-  }
-  return true;
-}
-
-function encodeTexts(keys: Records, { flags, bytes, starts, ends }: Column, virtualNodes: number): void {
-  const { end: count, keyStarts, keyLengths, hashes, nodes } = keys;
-  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-  let { words } = keys;
-  let at = 0;
-  for (let row = 0; row < count; row++) {
-    const present = flags[row] === PRESENT;
-    const end = present ? ends[row] : 0;
-    let position = present ? starts[row] : 0;
-    const needed = at + 3 + ((end - position) >> 2);
-    if (needed > words.length) words = keys.words = withRoom(words, needed);
-    const start = at;
-    let word = present ? end - position : NULL_MARK;
-    let hash = mix(HASH_SEED, word);
-    words[at++] = word;
-    for (; position < end; position += 4) {
-      word = wordAt(view, bytes, position, end);
-      hash = mix(hash, word);
-      words[at++] = word;
-    }
-    hash = finish(hash);
-    keyStarts[row] = start;
-    keyLengths[row] = at++ - start;
-    hashes[row] = hash;
-    nodes[row] = nodeOf(hash, virtualNodes);
-  }
-}
-
-/** Four bytes of a text, with zeros past its end. */
-function wordAt(view: DataView, bytes: Uint8Array, position: number, end: number): number {
-  const left = end - position;
-  if (position + 4 <= bytes.length) return view.getInt32(position, true) & (left >= 4 ? -1 : (1 << (8 * left)) - 1);
-  let tail = 0;
-  for (let index = 0; index < left; index++) tail |= bytes[position + index] << (8 * index);
-  return tail;
-}
-
-function encodeColumns(keys: Records, columns: readonly Column[], virtualNodes: number): void {
-  const { end: count, keyStarts, keyLengths, hashes, nodes } = keys;
+  const { keyStarts, keyLengths, hashes, nodes } = keys;
   // Each key gets room for its longest form, so that the columns can be written one after the other.
-  let fixedWords = 1;
+  let fixedWords = 0;
   for (const column of columns) fixedWords += isText(column.kind) ? 1 : column.wide.length > 0 ? 1 + WIDE_WORDS : 3;
   keyLengths.fill(fixedWords, 0, count);
   for (const column of columns) if (isText(column.kind)) addTextWords(column, count, keyLengths);
@@ -126,6 +57,15 @@ function encodeColumns(keys: Records, columns: readonly Column[], virtualNodes: 
     hashes[row] = hash;
     nodes[row] = nodeOf(hash, virtualNodes);
   }
+}
+
+/** Four bytes of a text, with zeros past its end. */
+function wordAt(view: DataView, bytes: Uint8Array, position: number, end: number): number {
+  const left = end - position;
+  if (position + 4 <= bytes.length) return view.getInt32(position, true) & (left >= 4 ? -1 : (1 << (8 * left)) - 1);
+  let tail = 0;
+  for (let index = 0; index < left; index++) tail |= bytes[position + index] << (8 * index);
+  return tail;
 }
 
 function addTextWords({ flags, starts, ends }: Column, count: number, lengths: Int32Array): void {

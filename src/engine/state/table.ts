@@ -4,20 +4,6 @@ import { Records } from './records.ts';
 const FREE = -1;
 const FIRST_BUCKETS = 16;
 
-const TAG_SALT = 0x9e37_79b1 | 0;
-
-export function tagKey({ words, keyStarts, keyLengths, hashes }: Records, entry: number, tag: number): void {
-  words[keyStarts[entry] + keyLengths[entry]++] = tag;
-  hashes[entry] = (hashes[entry] + Math.imul(tag, TAG_SALT)) | 0;
-}
-
-/** Undoes `tagKey`, and returns the tag. */
-export function untagKey({ words, keyStarts, keyLengths, hashes }: Records, entry: number): number {
-  const tag = words[keyStarts[entry] + --keyLengths[entry]];
-  hashes[entry] = (hashes[entry] - Math.imul(tag, TAG_SALT)) | 0;
-  return tag;
-}
-
 /** A hash table over records, with linear probing. An entry keeps its number until it is removed. */
 export class Table extends Records {
   size = 0;
@@ -57,42 +43,6 @@ export class Table extends Records {
     return entry >= 0 ? entry : this.insert(from, row);
   }
 
-  /**
-   * `findOrInsert` for all of `keys`, each with its tag as one more word. A row with a negative tag gets no entry.
-   * This runs for every input row, so it keeps its arrays in locals. The keys need a spare word after them.
-   */
-  findOrInsertTagged(keys: Records, tags: Int32Array, entries: Int32Array): void {
-    const { end, words: rowWords, keyStarts: rowStarts, keyLengths: rowLengths, hashes: rowHashes } = keys;
-    let { buckets, hashes, words, keyStarts } = this;
-    for (let row = 0; row < end; row++) {
-      const tag = tags[row];
-      if (tag < 0) {
-        entries[row] = -1;
-        continue;
-      }
-      const hash = (rowHashes[row] + Math.imul(tag, TAG_SALT)) | 0;
-      const start = rowStarts[row];
-      const length = rowLengths[row];
-      const mask = buckets.length - 1;
-      let bucket = hash & mask;
-      let entry = buckets[bucket] - 1;
-      for (; entry >= 0; bucket = (bucket + 1) & mask, entry = buckets[bucket] - 1) {
-        if (hashes[entry] !== hash) continue;
-        // Keys say where they end, so two of different lengths differ before either ends.
-        const at = keyStarts[entry];
-        let same = 0;
-        while (same < length && words[at + same] === rowWords[start + same]) same++;
-        if (same === length && words[at + length] === tag) break;
-      }
-      if (entry < 0) {
-        tagKey(keys, row, tag);
-        entry = this.insert(keys, row);
-        ({ buckets, hashes, words, keyStarts } = this);
-      }
-      entries[row] = entry;
-    }
-  }
-
   isLive(entry: number): boolean {
     return this.keyLengths[entry] !== FREE;
   }
@@ -115,8 +65,7 @@ export class Table extends Records {
     if (2 * this.deadWords > this.wordsUsed && this.deadWords > this.end + 1024) this.compactKeys();
   }
 
-  /** Hides an entry from `find`, and keeps its key and cells. */
-  unlink(entry: number): void {
+  private unlink(entry: number): void {
     const { buckets, hashes } = this;
     const mask = buckets.length - 1;
     let hole = hashes[entry] & mask;

@@ -152,7 +152,9 @@ class Matcher {
         if (leftRows[row] < 0) column.set(row, right.columns[origin.right].get(rightRows[row]));
       return column;
     });
-    this.emit({ ...makeBatch(count, columns, time), windowStart });
+    const batch = makeBatch(count, columns, time);
+    batch.windowStart = windowStart;
+    this.emit(batch);
   }
 }
 

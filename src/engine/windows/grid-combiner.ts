@@ -1,9 +1,11 @@
+import { NO_TIME } from '../../time.ts';
 import { withRoom } from '../arrays.ts';
 import { type Batch, CHANGE_KIND, UPDATE_AFTER } from '../batch.ts';
 import { encodeKeys } from '../state/keys.ts';
+import { Partials } from '../state/partials.ts';
 import { KEYS_ONLY, Records } from '../state/records.ts';
-import { Table, tagKey, untagKey } from '../state/table.ts';
 import type { Exchange, Outlet, Sender } from '../steps/step.ts';
+import type { Evaluated } from './aggregation.ts';
 import type { GridParts } from './grid-step.ts';
 import { NO_PANE, PaneAssigner } from './panes.ts';
 
@@ -17,49 +19,55 @@ export class GridCombiner implements Sender, Outlet {
   private readonly parts: GridParts;
   private readonly exchange: Exchange;
   private readonly assigner: PaneAssigner;
-  /** Keyed by the group and, in one more word, the pane. */
-  private readonly partials: Table;
+  /** Tagged with their panes. */
+  private readonly partials: Partials;
   private readonly keys = new Records(KEYS_ONLY);
+  private watermark = NO_TIME;
   private entries: Int32Array = new Int32Array(0);
 
   constructor(parts: GridParts, exchange: Exchange) {
     this.parts = parts;
     this.exchange = exchange;
     this.assigner = new PaneAssigner(parts.grid, parts.rows.context);
-    this.partials = new Table(parts.partialLayout);
+    this.partials = new Partials(parts.partialLayout, parts.rows.context.virtualNodes);
   }
 
   push(input: Batch): void {
-    const { plan, aggregation, context } = this.parts.rows;
+    const { plan, aggregation } = this.parts.rows;
     const evaluated = aggregation.evaluate(this.assigner.dropLate(input));
     const { batch } = evaluated;
     const everyRow = plan.emit.mode === 'onUpdate';
     this.entries = withRoom(this.entries, batch.length);
-    encodeKeys(this.keys, evaluated.groups, batch.length, context.virtualNodes);
     const panes = this.assigner.assign(batch);
-    if (everyRow) this.entryPerRow(panes, batch);
-    else this.partials.findOrInsertTagged(this.keys, panes, this.entries);
+    if (everyRow) this.entryPerRow(evaluated, panes);
+    else this.partials.findOrAdd(evaluated.groups, batch.length, panes, this.entries);
     aggregation.add(this.partials, this.entries, evaluated);
     if (everyRow || this.partials.end >= MOST_PARTIALS || this.assigner.slicesSeen >= MOST_SLICES) this.send();
   }
 
+  /** The watermark waits for the next flush, so that under load one message closes many windows. */
   advance(watermark: number): void {
-    if (watermark >= this.assigner.closesAt) this.send();
-    this.exchange.advance(watermark);
+    this.watermark = watermark;
   }
 
   flush(barrier: boolean): void {
-    if (barrier || this.parts.rows.plan.emit.mode === 'periodic') this.send();
+    if (barrier || this.watermark >= this.assigner.closesAt || this.parts.rows.plan.emit.mode === 'periodic')
+      this.send();
+    this.exchange.advance(this.watermark);
   }
 
-  private entryPerRow(panes: Int32Array, { length, changes }: Batch): void {
+  private entryPerRow({ groups, batch: { length, changes } }: Evaluated, panes: Int32Array): void {
     const { entries, partials, keys } = this;
+    encodeKeys(keys, groups, length, this.parts.rows.context.virtualNodes);
     for (let row = 0; row < length; row++) {
-      tagKey(keys, row, panes[row]);
       // An update within one group is one change, not a retraction that shows by itself.
-      const joinsPrevious = changes && (changes[row] & CHANGE_KIND) === UPDATE_AFTER && keys.hasKey(row - 1, keys, row);
+      const joinsPrevious =
+        changes &&
+        (changes[row] & CHANGE_KIND) === UPDATE_AFTER &&
+        panes[row - 1] === panes[row] &&
+        keys.hasKey(row - 1, keys, row);
       if (panes[row] === NO_PANE) entries[row] = -1;
-      else entries[row] = joinsPrevious ? entries[row - 1] : partials.append(keys, row);
+      else entries[row] = joinsPrevious ? entries[row - 1] : partials.add(keys, row, panes[row]);
     }
   }
 
@@ -67,7 +75,7 @@ export class GridCombiner implements Sender, Outlet {
     const { partials } = this;
     const { paneSlot } = this.parts;
     for (let entry = 0; entry < partials.end; entry++) {
-      const pane = this.assigner.panes[untagKey(partials, entry)];
+      const pane = this.assigner.panes[partials.tags[entry]];
       partials.setNumber(entry, paneSlot, pane.slice);
       partials.setNumber(entry, paneSlot + 1, pane.firstWindow);
     }

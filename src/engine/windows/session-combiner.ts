@@ -1,8 +1,7 @@
+import { NO_TIME } from '../../time.ts';
 import { withRoom } from '../arrays.ts';
 import type { Batch } from '../batch.ts';
-import { encodeKeys } from '../state/keys.ts';
-import { KEYS_ONLY, Records } from '../state/records.ts';
-import { Table } from '../state/table.ts';
+import { Partials } from '../state/partials.ts';
 import { dropBehindWatermark } from '../steps/failures.ts';
 import type { Exchange, Outlet, Sender } from '../steps/step.ts';
 import { MOST_PARTIALS } from './grid-combiner.ts';
@@ -13,47 +12,33 @@ export class SessionCombiner implements Sender, Outlet {
   readonly inputs = [this];
   private readonly parts: SessionParts;
   private readonly exchange: Exchange;
-  /** Only the latest piece of each group can be found by key. */
-  private readonly pieces: Table;
-  private readonly keys = new Records(KEYS_ONLY);
+  /** Only the first piece of each group can be found by key. */
+  private readonly pieces: Partials;
+  /** By a group's first piece: its latest one plus 1, or 0 before its first row. */
+  private latest: Int32Array = new Int32Array(0);
   private entries: Int32Array = new Int32Array(0);
-  private watermark: number | undefined;
+  /** All zero: sessions need no tags. */
+  private tags: Int32Array = new Int32Array(0);
+  private watermark = NO_TIME;
 
   constructor(parts: SessionParts, exchange: Exchange) {
     this.parts = parts;
     this.exchange = exchange;
-    this.pieces = new Table(parts.layout);
+    this.pieces = new Partials(parts.layout, parts.rows.context.virtualNodes);
   }
 
   push(input: Batch): void {
-    const { rows, gapMs, spanSlot } = this.parts;
-    const evaluated = rows.aggregation.evaluate(dropBehindWatermark(rows.context, input, rows.plan.allowedLatenessMs));
+    const { plan, aggregation, context } = this.parts.rows;
+    const evaluated = aggregation.evaluate(dropBehindWatermark(context, input, plan.allowedLatenessMs));
     const { length, time } = evaluated.batch;
-    const everyRow = rows.plan.emit.mode === 'onUpdate';
-    const { pieces, keys } = this;
+    const everyRow = plan.emit.mode === 'onUpdate';
     this.entries = withRoom(this.entries, length);
-    encodeKeys(keys, evaluated.groups, length, rows.context.virtualNodes);
-    for (let row = 0; row < length; row++) {
-      let piece = everyRow ? -1 : pieces.find(keys, row);
-      let first = time[row];
-      let last = first;
-      if (
-        piece >= 0 &&
-        first > pieces.number(piece, spanSlot) - gapMs &&
-        first < pieces.number(piece, spanSlot + 1) + gapMs
-      ) {
-        first = Math.min(first, pieces.number(piece, spanSlot));
-        last = Math.max(last, pieces.number(piece, spanSlot + 1));
-      } else {
-        if (piece >= 0) pieces.unlink(piece);
-        piece = everyRow ? pieces.append(keys, row) : pieces.insert(keys, row);
-      }
-      pieces.setNumber(piece, spanSlot, first);
-      pieces.setNumber(piece, spanSlot + 1, last);
-      this.entries[row] = piece;
-    }
-    rows.aggregation.add(pieces, this.entries, evaluated);
-    if (everyRow || pieces.end >= MOST_PARTIALS) this.flush();
+    this.tags = withRoom(this.tags, length);
+    this.pieces.findOrAdd(evaluated.groups, length, this.tags, this.entries);
+    this.latest = withRoom(this.latest, this.pieces.end);
+    this.placeRows(time, length, everyRow ? Number.NEGATIVE_INFINITY : this.parts.gapMs);
+    aggregation.add(this.pieces, this.entries, evaluated);
+    if (everyRow || this.pieces.end >= MOST_PARTIALS) this.flush();
   }
 
   /** Any piece might extend a session that the watermark would close, so the watermark waits for the next flush. */
@@ -62,8 +47,35 @@ export class SessionCombiner implements Sender, Outlet {
   }
 
   flush(): void {
-    this.exchange.send(this.pieces);
-    this.pieces.clear();
-    if (this.watermark !== undefined) this.exchange.advance(this.watermark);
+    const { pieces } = this;
+    this.exchange.send(pieces);
+    this.latest.fill(0, 0, pieces.end);
+    pieces.clear();
+    this.exchange.advance(this.watermark);
+  }
+
+  /** Replaces each row's group in `entries` by its piece. */
+  private placeRows(time: Float64Array, length: number, gapMs: number): void {
+    const { pieces, entries, latest } = this;
+    const { spanSlot } = this.parts;
+    const { width } = pieces;
+    let { numbers } = pieces;
+    for (let row = 0; row < length; row++) {
+      const group = entries[row];
+      const rowTime = time[row];
+      let piece = latest[group] - 1;
+      let at = piece * width + spanSlot;
+      if (piece >= 0 && rowTime > numbers[at] - gapMs && rowTime < numbers[at + 1] + gapMs) {
+        if (rowTime < numbers[at]) numbers[at] = rowTime;
+        if (rowTime > numbers[at + 1]) numbers[at + 1] = rowTime;
+      } else {
+        piece = piece < 0 ? group : pieces.append(pieces, group);
+        latest[group] = piece + 1;
+        ({ numbers } = pieces);
+        at = piece * width + spanSlot;
+        numbers[at] = numbers[at + 1] = rowTime;
+      }
+      entries[row] = piece;
+    }
   }
 }

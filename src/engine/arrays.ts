@@ -1,9 +1,12 @@
 type Numbers = Int32Array | Float64Array | Uint8Array | Uint16Array;
 
+/** Each allocation has a high fixed price, so small arrays grow faster. */
+export const grownLength = (length: number): number => (length < 2048 ? 4 : 2) * length;
+
 /** The same array if it has room for `length` elements, or else a copy that has. */
 export function withRoom<T extends Numbers>(array: T, length: number): T {
   if (length <= array.length) return array;
-  const larger = new (array.constructor as new (length: number) => T)(Math.max(length, 2 * array.length));
+  const larger = new (array.constructor as new (length: number) => T)(Math.max(length, grownLength(array.length)));
   larger.set(array);
   return larger;
 }

@@ -39,6 +39,13 @@ export function withColumns(batch: Batch, columns: Column[]): Batch {
   return { length, columns, time, watermark, partition, offset, windowStart, changes };
 }
 
+/** The ends of the windows whose rows have these times. */
+export function windowEnds(time: Float64Array): Float64Array {
+  const ends = new Float64Array(time.length);
+  for (let row = 0; row < time.length; row++) ends[row] = time[row] + 1;
+  return ends;
+}
+
 export function takeNumbers(numbers: Float64Array, rows: Int32Array, count: number): Float64Array {
   const taken = new Float64Array(count);
   for (let index = 0; index < count; index++) taken[index] = numbers[rows[index]];

@@ -66,7 +66,7 @@ export class Execution {
       deployment,
       network,
       deliver: (worker, message, payload, taken) => this.send({ type: 'peer', worker, message }, payload, taken),
-      onRoom: () => this.pumps.map((pump) => pump.wake()),
+      onRoom: () => this.wakePumps(),
       // After a pausing barrier, peers go their own ways.
       onLost: (error) => this.pausedAt === undefined && this.fail(error),
     });
@@ -81,7 +81,7 @@ export class Execution {
     });
     const buffers = [...(link.buffers ?? [])];
     this.pumps = plan.sources.map(
-      (source) =>
+      (source, index) =>
         new SourcePump({
           plan: source,
           source: resources.sources.get(source.name) as Source,
@@ -90,12 +90,20 @@ export class Execution {
           signal,
           awaited: isAwaited(plan, source.name),
           buffers,
+          othersSlowest: () =>
+            Math.min(
+              END_OF_TIME,
+              ...this.pumps.filter((_, other) => other !== index).map((pump) => pump.alignedWatermark),
+            ),
           congested: () => this.mesh.congested,
           sendChunk: (partition, { chunk, position }) => {
             if (setup.timeChunk) this.chunkTimers.push(setup.timeChunk());
             this.send({ type: 'chunk', partition, context: chunk.context, position }, chunk.bytes);
           },
-          sendMark: (partition, state) => this.send({ type: 'mark', partition, state }),
+          sendMark: (partition, state) => {
+            this.send({ type: 'mark', partition, state });
+            this.wakePumps();
+          },
         }),
     );
   }
@@ -214,6 +222,7 @@ export class Execution {
       case 'consumed':
         this.chunkTimers.shift()?.();
         this.pumpOf.get(event.partition)?.consumed(event.partition, event.watermark);
+        this.wakePumps();
         break;
       case 'pace':
         this.setPace(event.pace);
@@ -242,6 +251,10 @@ export class Execution {
       case 'failed':
         throw fromFault(event.fault);
     }
+  }
+
+  private wakePumps(): void {
+    for (const pump of this.pumps) pump.wake();
   }
 
   private setPace({ sources, crowded }: Pace): void {

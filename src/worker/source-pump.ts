@@ -22,6 +22,8 @@ export interface PumpSetup {
   awaited: boolean;
   /** The link's buffers that no pump is using. */
   buffers: Buffer[];
+  /** The `alignedWatermark` of the slowest of this worker's other pumps. */
+  othersSlowest(): number;
   congested(): boolean;
   sendChunk(partition: number, result: Extract<ReadResult, { kind: 'rows' }>): void;
   sendMark(partition: number, state: 'idle' | 'finished'): void;
@@ -61,7 +63,7 @@ export class SourcePump {
   }
 
   add({ id, name, cursor, pinnedTo, markedIdle, size }: Partition): void {
-    const { plan, source, self, clock, awaited } = this.setup;
+    const { plan, source, self, clock } = this.setup;
     if (cursor.finished) return;
     const reachable = pinnedTo === undefined || pinnedTo === self;
     const reading: Reading = {
@@ -74,7 +76,7 @@ export class SourcePump {
         watermark: cursor.maxTime - (plan.eventTime?.maxOutOfOrdernessMs ?? 0),
         left: cursor.position === undefined ? size : undefined,
       },
-      probe: awaited && plan.eventTime && plan.bounded && cursor.maxTime === NO_TIME ? 'due' : 'done',
+      probe: this.aligns && cursor.maxTime === NO_TIME ? 'due' : 'done',
       lastRowsAt: cursor.idle ? NO_TIME : clock.now(),
       pollMs: FIRST_POLL_MS,
       nextReadAt: 0,
@@ -112,6 +114,20 @@ export class SourcePump {
       this.changed.add(reading);
     }
     this.wake();
+  }
+
+  /** Bounded sources that end up in state take turns by event time. For any other, this is END_OF_TIME. */
+  get alignedWatermark(): number {
+    let least = END_OF_TIME;
+    if (!this.aligns) return least;
+    for (const { status } of this.readings.values())
+      if (status.state !== 'idle') least = Math.min(least, status.watermark);
+    return least;
+  }
+
+  private get aligns(): boolean {
+    const { awaited, plan } = this.setup;
+    return awaited && plan.bounded && plan.eventTime !== undefined;
   }
 
   wake(): void {
@@ -174,11 +190,12 @@ export class SourcePump {
 
   /** Partitions beyond this watermark wait for the slower ones. The slowest is never beyond it. */
   private watermarkLimit(): number {
-    const { plan, awaited } = this.setup;
+    const { plan } = this.setup;
     if (!plan.eventTime) return END_OF_TIME;
     const byDrift = plan.eventTime.maxDriftMs === undefined ? END_OF_TIME : this.slowest + plan.eventTime.maxDriftMs;
-    const tooFar = awaited && plan.bounded && this.jobSlowest < END_OF_TIME && this.readAhead.isTooFar(this.jobSlowest);
-    return tooFar ? Math.min(byDrift, this.jobSlowest) : byDrift;
+    if (!this.aligns) return byDrift;
+    const tooFar = this.jobSlowest < END_OF_TIME && this.readAhead.isTooFar(this.jobSlowest);
+    return Math.min(byDrift, this.setup.othersSlowest(), tooFar ? this.jobSlowest : END_OF_TIME);
   }
 
   /** Returns whether it gave rows. */

@@ -29,6 +29,7 @@ async function pumpOver(partitions, eventTime, more = {}) {
     signal: new AbortController().signal,
     awaited: true,
     buffers: [],
+    othersSlowest: () => END_OF_TIME,
     congested: () => state.congested,
     sendChunk(id, { chunk }) {
       state.read.push(...chunk.context);

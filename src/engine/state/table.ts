@@ -1,4 +1,4 @@
-import { withRoom } from '../arrays.ts';
+import { grownLength, withRoom } from '../arrays.ts';
 import { Records } from './records.ts';
 
 const FREE = -1;
@@ -26,7 +26,7 @@ export class Table extends Records {
 
   /** The key must not be in the table. */
   insert(from: Records, row: number): number {
-    if (2 * ++this.size > this.buckets.length) this.rehash(2 * this.buckets.length);
+    if (2 * ++this.size > this.buckets.length) this.rehash(grownLength(this.buckets.length));
     let entry: number;
     if (this.freeCount > 0) {
       entry = this.freeEntries[--this.freeCount];
@@ -91,7 +91,7 @@ export class Table extends Records {
 
   /** The memory of its arrays; objects are not counted. */
   get arrayBytes(): number {
-    return this.buckets.byteLength + this.words.byteLength + this.numbers.byteLength + 16 * this.hashes.length;
+    return 4 * (this.buckets.length + this.words.length) + 8 * this.numbers.length + 16 * this.hashes.length;
   }
 
   private link(entry: number): void {

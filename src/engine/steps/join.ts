@@ -1,7 +1,7 @@
 import type { JoinPlan } from '../../plan/plan.ts';
 import { END_OF_TIME, NO_TIME } from '../../time.ts';
 import { BATCH_ROWS } from '../arrays.ts';
-import { type Batch, makeBatch } from '../batch.ts';
+import { type Batch, makeBatch, windowEnds } from '../batch.ts';
 import { Column, NULL } from '../column.ts';
 import { encodeKeys } from '../state/keys.ts';
 import { KEYS_ONLY, Records } from '../state/records.ts';
@@ -126,23 +126,30 @@ class Matcher {
     this.emitPairs(left, right, count);
   }
 
+  /** For each pair, over the rows that it has. */
+  private greaterOf(ofLeft: Float64Array, ofRight: Float64Array, count: number): Float64Array {
+    const { leftRows, rightRows } = this;
+    const greater = new Float64Array(count);
+    for (let row = 0; row < count; row++) {
+      greater[row] = Math.max(
+        leftRows[row] < 0 ? NO_TIME : ofLeft[leftRows[row]],
+        rightRows[row] < 0 ? NO_TIME : ofRight[rightRows[row]],
+      );
+    }
+    return greater;
+  }
+
   private emitPairs(left: Batch, right: Batch, count: number): void {
     if (count === 0) return;
     const { leftRows, rightRows } = this;
-    const greater = (ofLeft: Float64Array, ofRight: Float64Array): Float64Array =>
-      new Float64Array(count).map((_, row) =>
-        Math.max(
-          leftRows[row] < 0 ? NO_TIME : ofLeft[leftRows[row]],
-          rightRows[row] < 0 ? NO_TIME : ofRight[rightRows[row]],
-        ),
-      );
-    const time = greater(left.time, right.time);
-    const windowStart = left.windowStart && right.windowStart && greater(left.windowStart, right.windowStart);
+    const time = this.greaterOf(left.time, right.time, count);
+    const windowStart =
+      left.windowStart && right.windowStart && this.greaterOf(left.windowStart, right.windowStart, count);
     const columns = this.plan.columns.map((origin) => {
       if ('bound' in origin) {
         return Column.ofNumbers(
           'timestamp',
-          origin.bound === 'start' ? (windowStart as Float64Array) : time.map((last) => last + 1),
+          origin.bound === 'start' ? (windowStart as Float64Array) : windowEnds(time),
         );
       }
       if (origin.left === undefined) return right.columns[origin.right as number].take(rightRows, count);

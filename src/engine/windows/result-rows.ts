@@ -2,7 +2,7 @@ import { ValueError } from '../../errors.ts';
 import type { WindowPlan } from '../../plan/plan.ts';
 import type { TypeKind } from '../../plan/types.ts';
 import { BATCH_ROWS } from '../arrays.ts';
-import { type Batch, makeBatch, takeNumbers } from '../batch.ts';
+import { type Batch, makeBatch, takeNumbers, windowEnds } from '../batch.ts';
 import { Column, columnsOf, type Value } from '../column.ts';
 import type { Cells } from '../state/cells.ts';
 import { decodeKeys } from '../state/keys.ts';
@@ -109,9 +109,7 @@ export class ResultRows {
     const bounded = plan.output.window === 'bounded';
     const labels: Column[] = [];
     if (bounded) {
-      const end = new Float64Array(time.length);
-      for (let row = 0; row < time.length; row++) end[row] = time[row] + 1;
-      labels.push(Column.ofNumbers('timestamp', label), Column.ofNumbers('timestamp', end));
+      labels.push(Column.ofNumbers('timestamp', label), Column.ofNumbers('timestamp', windowEnds(time)));
     } else if (plan.shape.kind === 'count') {
       labels.push(Column.ofNumbers('int', label));
     }

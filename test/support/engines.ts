@@ -32,7 +32,7 @@ export class Engines {
   warnings = [];
   private hosts = new Map();
   private attempt = 0;
-  private store = new MemoryStore();
+  store = new MemoryStore();
   private objects = 0;
 
   /** `inputs` has the rows of each partition of each source, and may grow. */

@@ -29,10 +29,14 @@ export interface LocalJob {
   configMaps: ConfigMaps;
 }
 
-export async function loadJob(path: string): Promise<LocalJob> {
+export async function readJob(path: string): Promise<Omit<LocalJob, 'plan'>> {
   const objects = await readObjects(path);
-  const job = jobAmong(objects, path);
-  return { job, plan: await planJob(job), directory: dirname(resolve(path)), configMaps: configMapsAmong(objects) };
+  return { job: jobAmong(objects, path), directory: dirname(resolve(path)), configMaps: configMapsAmong(objects) };
+}
+
+export async function loadJob(path: string): Promise<LocalJob> {
+  const read = await readJob(path);
+  return { ...read, plan: await planJob(read.job) };
 }
 
 export async function readManifest(path: string): Promise<StreamJob> {

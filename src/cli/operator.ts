@@ -1,4 +1,3 @@
-import { setFlagsFromString } from 'node:v8';
 import { systemClock } from '../clock.ts';
 import { WeirError } from '../errors.ts';
 import { jsonLogger } from '../log.ts';
@@ -6,6 +5,7 @@ import { PORTS, readConfig } from '../operator/config.ts';
 import { KubeClient } from '../operator/kube/client.ts';
 import { Operator } from '../operator/operator.ts';
 import { servePage } from '../ui/server.ts';
+import { keepWasmUnoptimised } from './sql-parser-flags.ts';
 
 /** `weir operator`. Resolves once SIGTERM or SIGINT has stopped it. */
 export async function runOperator(): Promise<void> {
@@ -13,8 +13,7 @@ export async function runOperator(): Promise<void> {
   const config = readConfig(WEIR_OPERATOR_CONFIG);
   if (!name || !address)
     throw new WeirError('needs-person', "WEIR_POD and WEIR_ADDRESS must give the pod's name and IP");
-  // Optimising the SQL parser's WebAssembly would take 500 MB for a moment, and planning is too rare to gain by it.
-  for (const flag of ['--no-wasm-tier-up', '--no-wasm-dynamic-tiering']) setFlagsFromString(flag);
+  keepWasmUnoptimised();
   const log = await jsonLogger();
   // Every job's coordinator lives in this process, so a promise that one of them drops must not end it.
   process.on('unhandledRejection', (error) => log.error({ err: error }, 'a promise was rejected and not handled'));

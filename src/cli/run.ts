@@ -7,8 +7,10 @@ import { Coordinator } from '../coordinator/coordinator.ts';
 import type { Outcome } from '../coordinator/job.ts';
 import { ManifestError, messageOf, WeirError } from '../errors.ts';
 import { type Logger, textLogger } from '../log.ts';
+import { planJob } from '../plan/job.ts';
 import { needsOf } from '../plan/needs.ts';
 import { tlsNetwork } from '../protocol/tls-network.ts';
+import type { Connection } from '../protocol/transport.ts';
 import { DirectoryStore } from '../storage/directory-store.ts';
 import { keyFileOf } from '../storage/encryption/key-file.ts';
 import { History } from '../ui/history.ts';
@@ -17,8 +19,9 @@ import { mountConfigMaps } from './config-maps.ts';
 import { LocalLogs } from './local-logs.ts';
 import { localStorageOf } from './local-storage.ts';
 import { LocalWorkers } from './local-workers.ts';
-import { loadJob, readManifest } from './manifest-file.ts';
+import { readJob, readManifest } from './manifest-file.ts';
 import { Progress } from './progress.ts';
+import { keepWasmUnoptimised } from './sql-parser-flags.ts';
 import { StatusFile } from './status-file.ts';
 
 const MOST_RESTARTS = 8;
@@ -37,17 +40,43 @@ const wantedReplicas = ({ spec }: StreamJob): number => (spec.suspend ? 0 : spec
 
 /** `weir run`: the coordinator in this process, and the workers as its children. */
 export async function runJob(path: string, options: RunOptions): Promise<void> {
-  const { job, plan, directory, configMaps } = await loadJob(path);
+  const { job, directory, configMaps } = await readJob(path);
   const { name } = job.metadata;
-  const progress = new Progress(plan);
-  const log = textLogger((line) => progress.say(line));
   let replicas = options.replicas ?? wantedReplicas(job);
-  if (replicas > plan.virtualNodes)
-    throw new ManifestError('--replicas', `${replicas} is more than spec.virtualNodes (${plan.virtualNodes})`);
-  if (replicas === 0) return progress.say(`${name} is suspended, so there is nothing to run`);
+  const { virtualNodes } = job.spec;
+  if (replicas > virtualNodes) {
+    throw new ManifestError(
+      options.replicas ? '--replicas' : 'spec.replicas',
+      `${replicas} is more than spec.virtualNodes (${virtualNodes})`,
+    );
+  }
+  if (replicas === 0) return console.error(`${name} is suspended, so there is nothing to run`);
 
   const { state, storage, location } = localStorageOf(job, path, options.state);
   const configMapsDirectory = join(state, 'config-maps');
+  const credentials = { identity: name.slice(0, 63), token: randomBytes(32).toString('hex') };
+  const early: Connection[] = [];
+  let accept = (connection: Connection): unknown => early.push(connection);
+  const listener = await tlsNetwork(credentials, '127.0.0.1').listen((connection) => accept(connection));
+  let hopeless: string | undefined;
+  const workers = new LocalWorkers({
+    coordinator: listener.address,
+    credentials,
+    baseDirectory: directory,
+    dataDirectory: join(state, 'workers'),
+    secretsDirectory: options.secrets && resolve(options.secrets),
+    configMapsDirectory,
+    onHopeless(message) {
+      hopeless = message;
+      coordinator.abort();
+    },
+  });
+  // The workers start while the job is planned.
+  workers.reconcile(replicas, []);
+  keepWasmUnoptimised();
+  const plan = await planJob(job);
+  const progress = new Progress(plan);
+  const log = textLogger((line) => progress.say(line));
   await mountConfigMaps(configMapsDirectory, needsOf(plan).configMaps, configMaps);
   const coordinator = new Coordinator({
     name,
@@ -62,6 +91,8 @@ export async function runJob(path: string, options: RunOptions): Promise<void> {
     clock: systemClock,
     log,
   });
+  accept = (connection) => coordinator.accept(connection);
+  for (const connection of early) accept(connection);
   const history = new History();
   const statusFile = new StatusFile(state);
   const facts = (status = coordinator.status()): JobFacts => {
@@ -74,21 +105,6 @@ export async function runJob(path: string, options: RunOptions): Promise<void> {
       {},
       `the job's page is at ${await (await import('./run-page.ts')).serveRunPage(name, facts, options.uiPort)}`,
     );
-  const credentials = { identity: name.slice(0, 63), token: randomBytes(32).toString('hex') };
-  const listener = await tlsNetwork(credentials, '127.0.0.1').listen((connection) => coordinator.accept(connection));
-  let hopeless: string | undefined;
-  const workers = new LocalWorkers({
-    coordinator: listener.address,
-    credentials,
-    baseDirectory: directory,
-    dataDirectory: join(state, 'workers'),
-    secretsDirectory: options.secrets && resolve(options.secrets),
-    configMapsDirectory,
-    onHopeless(message) {
-      hopeless = message;
-      coordinator.abort();
-    },
-  });
   const logs = new LocalLogs(
     join(state, 'workers'),
     plan.sources.some(({ spec }) => spec.http),

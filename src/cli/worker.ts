@@ -49,7 +49,9 @@ export async function runWorker(): Promise<void> {
   process.on('SIGTERM', () => worker.leave());
   // Ctrl-C reaches every process of `weir run`, and it is the coordinator that takes the last checkpoint.
   process.on('SIGINT', () => isChild || worker.leave());
-  process.on('disconnect', () => process.kill(process.pid, 'SIGKILL'));
+  const die = (): unknown => process.kill(process.pid, 'SIGKILL');
+  process.on('disconnect', die);
+  if (isChild && !process.connected) die();
   process.on('message', () => worker.close());
   await worker.run();
 }

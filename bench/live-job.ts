@@ -19,6 +19,8 @@ export interface LiveJob {
   until(test: (status: JobStatus) => unknown): Promise<JobStatus>;
   rescale(replicas: number): void;
   workerPids(): number[];
+  /** By the coordinator, so far. */
+  storeRequests(): number;
 }
 
 /** As `weir run`, but with the coordinator in this process, so that its figures can be read. */
@@ -26,7 +28,16 @@ export async function withLiveJob<T>(folder: string, spec: object, use: (job: Li
   const job = parseStreamJob(manifestOf({ replicas: 2, sinks: [{ name: 'out', files: { path: 'out' } }], ...spec }));
   let { replicas } = job.spec;
   const path = join(folder, 'state');
-  const storage = { kind: 'directory', store: new DirectoryStore(path), path } as const;
+  let requests = 0;
+  const store = new Proxy(new DirectoryStore(path), {
+    get:
+      (target, method: 'get') =>
+      (...parameters: Parameters<DirectoryStore['get']>) => {
+        requests++;
+        return target[method](...parameters);
+      },
+  });
+  const storage = { kind: 'directory', store, path } as const;
   const coordinator = new Coordinator({
     name: 'bench',
     newUid: randomUUID,
@@ -44,6 +55,7 @@ export async function withLiveJob<T>(folder: string, spec: object, use: (job: Li
     baseDirectory: folder,
     dataDirectory: join(folder, 'workers'),
     secretsDirectory: undefined,
+    configMapsDirectory: folder,
     onHopeless: () => coordinator.abort(),
   });
   const reconciling = setInterval(() => workers.reconcile(replicas, coordinator.status().workers), 100);
@@ -62,6 +74,7 @@ export async function withLiveJob<T>(folder: string, spec: object, use: (job: Li
         replicas = wanted;
         coordinator.setReplicas(wanted);
       },
+      storeRequests: () => requests,
       workerPids: () => childrenOf(process.pid),
     });
   } finally {

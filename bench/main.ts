@@ -1,6 +1,7 @@
 // make bench [ONLY="suite or job ..."] [ROWS=20000000]. Prints Markdown. docs/performance.md describes the method.
 import { cpus, totalmem } from 'node:os';
 import { compareSystems, compareWithPlainLoop } from './compare.ts';
+import { measureCosts } from './costs.ts';
 import { JOBS } from './jobs.ts';
 import { ROWS } from './measure.ts';
 import { measureResponse } from './response.ts';
@@ -19,6 +20,7 @@ const SUITES: Record<string, () => Promise<void>> = {
   checkpoints: measureCheckpoints,
   rescale: measureRescale,
   spill: measureSpill,
+  costs: measureCosts,
   flink: () => compareSystems(jobs),
 };
 

@@ -40,7 +40,9 @@ export class ByteSink {
 
   append(source: Uint8Array, start = 0, end = source.length): void {
     this.reserve(end - start);
-    if (end - start > 32) this.bytes.set(source.subarray(start, end), this.length);
+    // A plain view is much cheaper to make than a Buffer's subarray.
+    if (end - start > 32)
+      this.bytes.set(new Uint8Array(source.buffer, source.byteOffset + start, end - start), this.length);
     else for (let at = start, to = this.length; at < end; ) this.bytes[to++] = source[at++];
     this.length += end - start;
   }
@@ -57,7 +59,7 @@ export class ByteSink {
 
   appendInt32(value: number): void {
     this.reserve(4);
-    this.length = this.bytes.writeInt32BE(value, this.length);
+    for (let shift = 24; shift >= 0; shift -= 8) this.bytes[this.length++] = value >> shift;
   }
 
   /** A signed integer as Kafka and Avro write it: zigzag, then seven bits to a byte. */

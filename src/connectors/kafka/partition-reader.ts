@@ -139,8 +139,9 @@ function takeBatches(feed: Feed, first: number, limit: number, maxBytes: number)
   let size = 0;
   let taken = 0;
   let reached = first;
-  while (taken < feed.batches.length && size < maxBytes && Math.max(reached, feed.batches[taken].firstOffset) < limit) {
+  while (taken < feed.batches.length && Math.max(reached, feed.batches[taken].firstOffset) < limit) {
     const stored = feed.batches[taken];
+    if (size > 0 && size + stored.bytes.length > maxBytes) break;
     const batch = decompressed(stored);
     pieces.push(batch.bytes);
     size += batch.bytes.length;

@@ -51,7 +51,7 @@ export class BatchBuilder {
     if (keyLength > 0) output.append(keys, keyStart, keyEnd);
     output.appendVarint(valueLength);
     if (valueLength > 0) {
-      output.append(prefix);
+      if (prefix.length > 0) output.append(prefix);
       output.append(values, valueStart, valueEnd);
     }
     output.appendByte(0);

@@ -61,8 +61,13 @@ test('the client library reads the batches that are built here', async () => {
   await fc.assert(property, fuzzRuns(200));
 });
 
-test('a damaged batch gives rows, bad rows or a plain error, even with a checksum that fits', () => {
-  const batches = fc.tuple(rows, codec).map(([values, compression]) =>
+// The library's Snappy and LZ4 trap on bad data, and stop working after many traps in one process. A job stops at the
+// first, but a longer fuzz run must not reach that number.
+test.each([
+  [['none', 'none', 'gzip'], fuzzRuns(1000)],
+  [['snappy', 'lz4'], { ...fuzzRuns(1), numRuns: 500 }],
+])('a damaged batch in %j gives rows, bad rows or a plain error, even with a checksum that fits', (codecs, runs) => {
+  const batches = fc.tuple(rows, fc.constantFrom(...codecs)).map(([values, compression]) =>
     encoded(
       values.map(([k, t, s]) => [k?.slice(0, 9) ?? null, t, s.slice(0, 9)]),
       compression,
@@ -79,7 +84,7 @@ test('a damaged batch gives rows, bad rows or a plain error, even with a checksu
       expect(error).toBeInstanceOf(WeirError);
     }
   });
-  fc.assert(property, fuzzRuns(1500));
+  fc.assert(property, runs);
 });
 
 test.each([

@@ -38,5 +38,11 @@ use() {
   echo "package-check: installed from $1, it works"
 }
 
-use tarball "$tarball"
-use git "git+file://$work/source"
+# Side by side, since most of the time goes to npm. Both end before their folder is removed.
+use tarball "$tarball" &
+from_tarball=$!
+use git "git+file://$work/source" &
+status=0
+wait $! || status=1
+wait $from_tarball || status=1
+exit $status

@@ -59,7 +59,8 @@ test('a file imports others, prints to stderr, and is named with its line when i
   const files = { ...input, 'src/main.ts': main, 'src/check.ts': check };
   const run = await weir(jobFolder(specOf({ code: { file: 'src/main.ts' } }, { onBadRow: 'skip' }), files));
   expect(parseLines(run.stdout)).toEqual([{ ts: '1970-01-01T00:00:00.001Z', k: 'y', v: 1 }]);
-  expect(run.stderr).toContain('saw 1\nand wrote\n');
+  // The coordinator's own lines may come between.
+  expect(run.stderr).toMatch(/^saw 1$.*^and wrote$/ms);
   expect(run.stderr).toContain('step mine, at in/a.ndjson line 2: src/check.ts line 4: Error: process.exit() cannot');
 });
 

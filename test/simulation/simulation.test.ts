@@ -6,14 +6,15 @@ import { simulate } from './simulate.ts';
 
 const SEEDS = Number(process.env.SEEDS ?? 200);
 const FIRST_SEED = Number(process.env.FIRST_SEED ?? 1);
+const WRONG_OUTPUT = /repeated or not in the model/;
 
 afterEach(() => vi.restoreAllMocks());
 
-async function firstFailure(firstSeed, seeds) {
+async function firstFailure(firstSeed, seeds, kind = /./) {
   for (let seed = firstSeed; seed < firstSeed + seeds; seed++) {
     const { violation, trace } = await simulate(seed).catch((error) => ({ violation: error.stack, trace: [] }));
     if (seed % 500 === 0) process.stderr.write(`seed ${seed}\n`);
-    if (violation)
+    if (violation && kind.test(violation))
       return `make simulate FIRST_SEED=${seed} SEEDS=1: ${violation}\n${trace.slice(SEEDS === 1 ? 0 : -40).join('\n')}`;
   }
 }
@@ -29,7 +30,7 @@ test('a seed repeats exactly', async () => {
 
 test('it catches a missing fence', async () => {
   vi.spyOn(CheckpointStore.prototype, 'isFenced').mockResolvedValue(false);
-  expect(await firstFailure(1, 1000)).toMatch(/repeated or not in the model/);
+  expect(await firstFailure(1, 1000, WRONG_OUTPUT)).toMatch(WRONG_OUTPUT);
 });
 
 test('it catches output that is published before its commit', async () => {
@@ -38,5 +39,5 @@ test('it catches output that is published before its commit', async () => {
     await this.publish(manifest);
     await commit.call(this, manifest);
   });
-  expect(await firstFailure(1, 1000)).toMatch(/repeated or not in the model/);
+  expect(await firstFailure(1, 1000, WRONG_OUTPUT)).toMatch(WRONG_OUTPUT);
 });

@@ -1,12 +1,11 @@
 import { randomBytes, randomUUID } from 'node:crypto';
-import { unwatchFile, watchFile } from 'node:fs';
+import { unwatchFile } from 'node:fs';
 import { join, resolve } from 'node:path';
-import type { StreamJob } from '../api/stream-job.ts';
 import { every, systemClock } from '../clock.ts';
 import { Coordinator } from '../coordinator/coordinator.ts';
 import type { Outcome } from '../coordinator/job.ts';
-import { ManifestError, messageOf, WeirError } from '../errors.ts';
-import { type Logger, textLogger } from '../log.ts';
+import { ManifestError, WeirError } from '../errors.ts';
+import { textLogger } from '../log.ts';
 import { planJob } from '../plan/job.ts';
 import { needsOf } from '../plan/needs.ts';
 import { tlsNetwork } from '../protocol/tls-network.ts';
@@ -19,14 +18,14 @@ import { mountConfigMaps } from './config-maps.ts';
 import { LocalLogs } from './local-logs.ts';
 import { localStorageOf } from './local-storage.ts';
 import { LocalWorkers } from './local-workers.ts';
-import { readJob, readManifest } from './manifest-file.ts';
+import { readJob } from './manifest-file.ts';
 import { Progress } from './progress.ts';
+import { followReplicas, obeySignals, wantedReplicas } from './run-controls.ts';
 import { keepWasmUnoptimised } from './sql-parser-flags.ts';
 import { StatusFile } from './status-file.ts';
 
 const MOST_RESTARTS = 8;
 const RECONCILE_MS = 200;
-const WATCH_MS = 250;
 
 export interface RunOptions {
   replicas?: number;
@@ -35,8 +34,6 @@ export interface RunOptions {
   ui?: boolean;
   uiPort?: number;
 }
-
-const wantedReplicas = ({ spec }: StreamJob): number => (spec.suspend ? 0 : spec.replicas);
 
 /** `weir run`: the coordinator in this process, and the workers as its children. */
 export async function runJob(path: string, options: RunOptions): Promise<void> {
@@ -126,13 +123,7 @@ export async function runJob(path: string, options: RunOptions): Promise<void> {
     replicas = wanted;
     reconcile();
   });
-  stopOnSignals(coordinator, log);
-  process.on('SIGUSR2', () =>
-    coordinator.rotateKey(randomUUID()).then(
-      () => log.info({}, 'rotated the encryption key'),
-      (error) => log.warn({}, messageOf(error)),
-    ),
-  );
+  obeySignals(coordinator, log);
 
   const startedAt = performance.now();
   const outcome = await coordinator.run();
@@ -159,37 +150,4 @@ function throwIfFailed(outcome: Outcome): void {
   if (outcome.kind === 'failed') throw new WeirError(outcome.remedy, outcome.message);
   if (outcome.kind === 'fenced')
     throw new WeirError('needs-person', 'another weir run has taken over this job and its checkpoints');
-}
-
-function stopOnSignals(coordinator: Coordinator, log: Logger): void {
-  let firstAt: number | undefined;
-  const stop = (): void => {
-    // npm passes on the signal that the terminal has sent already, and that is no second Ctrl-C.
-    if (firstAt !== undefined && performance.now() - firstAt > 500) coordinator.abort();
-    if (firstAt !== undefined) return;
-    firstAt = performance.now();
-    log.info({}, 'taking a last checkpoint; press Ctrl-C again to stop without it');
-    coordinator.stop();
-  };
-  process.on('SIGINT', stop).on('SIGTERM', stop);
-}
-
-/** Polls, since editors replace a file rather than write to it. */
-function followReplicas(path: string, started: StreamJob, log: Logger, onChange: (replicas: number) => void): void {
-  const rest = ({ spec }: StreamJob): string => JSON.stringify({ ...spec, replicas: 0, suspend: false });
-  let current = wantedReplicas(started);
-  watchFile(path, { interval: WATCH_MS }, async () => {
-    try {
-      const edited = await readManifest(path);
-      const wanted = wantedReplicas(edited);
-      if (rest(edited) !== rest(started))
-        log.warn({}, 'only spec.replicas applies while the job runs; restart it for the other edits');
-      if (wanted > started.spec.virtualNodes)
-        throw new ManifestError('spec.replicas', `${wanted} is more than spec.virtualNodes`);
-      if (wanted !== current) onChange(wanted);
-      current = wanted;
-    } catch (error) {
-      log.warn({}, `ignoring the edit of ${path}: ${messageOf(error)}`);
-    }
-  });
 }

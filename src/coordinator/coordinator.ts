@@ -6,6 +6,7 @@ import { backoffMs, type RetryOptions, retrying } from '../retry.ts';
 import { Doorbell, sharedAbortController, unlessAborted } from '../signal.ts';
 import { DamagedError, FencedError } from '../storage/checkpoints/faults.ts';
 import { Attempt, type AttemptEnd } from './attempt.ts';
+import { Crew } from './crew.ts';
 import type {
   CheckpointSummary,
   CoordinatorOptions,
@@ -16,7 +17,6 @@ import type {
   Phase,
 } from './job.ts';
 import { KeyKeeper } from './key-keeper.ts';
-import { type Membership, shouldRescale, workersToStartWith } from './membership.ts';
 import { PartitionMarks } from './partition-marks.ts';
 import { decideRecovery, gatherFacts, type Recovery } from './recovery.ts';
 import { Requests } from './requests.ts';
@@ -37,6 +37,7 @@ const KEPT_WARNINGS = 20;
 export class Coordinator implements JobControl {
   private readonly options: CoordinatorOptions;
   private readonly pool: WorkerPool;
+  private readonly crew: Crew;
   private readonly stores: Stores;
   private readonly requests = new Requests();
   private readonly holder: string;
@@ -46,13 +47,8 @@ export class Coordinator implements JobControl {
   private current = sharedAbortController();
   private attempt: Attempt | undefined;
   private claimed = false;
-  /** The workers of the attempt in hand. */
-  private inUse: WorkerHandle[] = [];
-  /** What each was last told. One that reconnects may still be draining for a rescale that was called off. */
-  private readonly toldToDrain = new WeakMap<WorkerHandle, boolean>();
   private readonly damaged = new Map<string, string>();
   private readonly marks = new PartitionMarks();
-  private replicas: number;
   private stopping = false;
   private phase: Phase = 'Starting';
   private restarts = 0;
@@ -65,7 +61,6 @@ export class Coordinator implements JobControl {
   constructor(options: CoordinatorOptions) {
     const { plan, storage, clock } = options;
     this.options = options;
-    this.replicas = options.replicas;
     this.holder = options.newUid();
     this.pool = new WorkerPool({
       clock,
@@ -74,12 +69,21 @@ export class Coordinator implements JobControl {
       servedStore: storage.kind === 'served' ? storage.store : undefined,
       onJoined: () => this.changed(),
       onLost: (worker, reason) => {
-        if (this.inUse.includes(worker)) this.current.abort(new WeirError('retry', reason));
+        if (this.crew.has(worker)) this.current.abort(new WeirError('retry', reason));
         this.changed();
       },
       onNotice: (worker, notice) => this.takeNotice(worker, notice),
       onProtocolError: (worker, error) =>
         this.warn(`worker ${worker.ordinal} sent a message that makes no sense: ${messageOf(error)}`),
+    });
+    this.crew = new Crew({
+      pool: this.pool,
+      replicas: options.replicas,
+      clock,
+      doorbell: this.doorbell,
+      draining: () => this.draining(),
+      warn: (message) => this.warn(message),
+      onChange: () => this.announce(),
     });
     this.stores = new Stores(options, this.pool);
   }
@@ -98,7 +102,7 @@ export class Coordinator implements JobControl {
         outcome = await this.recover(error);
       }
     }
-    this.inUse = [];
+    this.crew.members = [];
     this.requests.close();
     this.stores.close();
     this.pool.close();
@@ -117,7 +121,7 @@ export class Coordinator implements JobControl {
   }
 
   setReplicas(replicas: number): void {
-    this.replicas = replicas;
+    this.crew.replicas = replicas;
     this.doorbell.ring();
   }
 
@@ -137,7 +141,7 @@ export class Coordinator implements JobControl {
   stop(): void {
     this.stopping = true;
     // With no attempt running, all that was done is in a checkpoint. After a rescale, its output is yet to be published.
-    if (this.phase === 'Running' || (this.phase === 'Rescaling' && this.inUse.length > 0)) this.doorbell.ring();
+    if (this.phase === 'Running' || (this.phase === 'Rescaling' && this.crew.members.length > 0)) this.doorbell.ring();
     else this.abort();
   }
 
@@ -151,7 +155,7 @@ export class Coordinator implements JobControl {
     const { phase, restarts, error, checkpoints, warnings, attempt, lastRestart } = this;
     const workers = this.pool.connected.map((worker) => ({
       ...workerStatus(worker.ordinal, attempt?.workers.includes(worker) ? attempt : undefined),
-      inUse: this.inUse.includes(worker),
+      inUse: this.crew.has(worker),
     }));
     return {
       phase,
@@ -185,7 +189,7 @@ export class Coordinator implements JobControl {
       above = lastAttempt;
       if (manifest?.completed && published) return { kind: 'completed', alreadyCompleted: true };
     }
-    const workers = await this.awaitWorkers(signal, this.phase === 'Starting' ? START_GRACE_MS : 0);
+    const workers = await this.crew.assemble(signal, this.phase === 'Starting' ? START_GRACE_MS : 0);
     const claiming = { holder: this.holder, resuming: this.claimed, above, uid, newUid: this.options.newUid(), signal };
     const claim = await retrying({ ...retry, what: 'claim the job' }, () => store.claim(claiming));
     this.claimed = true;
@@ -251,8 +255,8 @@ export class Coordinator implements JobControl {
   private async recover(error: unknown): Promise<Outcome | undefined> {
     const { clock, log, maxRestarts } = this.options;
     const attempt = this.attempt?.number ?? 0;
-    for (const worker of this.inUse) worker.send({ type: 'halt', attempt });
-    this.inUse = [];
+    for (const worker of this.crew.members) worker.send({ type: 'halt', attempt });
+    this.crew.members = [];
     this.doorbell.ring();
     if (this.ending.signal.aborted) return { kind: 'stopped' };
     if (error instanceof FencedError) return { kind: 'fenced' };
@@ -273,49 +277,17 @@ export class Coordinator implements JobControl {
     return undefined;
   }
 
-  private async awaitWorkers(signal: AbortSignal, graceMs: number): Promise<WorkerHandle[]> {
-    const { clock } = this.options;
-    let patientUntil: number | undefined;
-    for (;;) {
-      signal.throwIfAborted();
-      const membership = this.membership();
-      if (membership.available.length > 0) patientUntil ??= clock.now() + graceMs;
-      const patienceMs = (patientUntil ?? Number.POSITIVE_INFINITY) - clock.now();
-      const ordinals = workersToStartWith(membership, patienceMs <= 0);
-      this.inUse = this.pool.connected.filter((worker) => ordinals?.includes(worker.ordinal));
-      this.announce();
-      if (ordinals) return this.inUse;
-      await this.doorbell.wait(clock, patienceMs > 0 ? patienceMs : undefined);
-    }
-  }
-
-  private membership(): Membership {
+  private draining(): number[] {
     const { attempt } = this;
-    const draining = (attempt?.layout.partitions ?? []).flatMap((partition) =>
+    return (attempt?.layout.partitions ?? []).flatMap((partition) =>
       partition.pinnedTo === undefined || attempt?.isFinished(partition) ? [] : [partition.pinnedTo],
     );
-    const available = this.pool.connected.filter((worker) => !worker.leaving).map((worker) => worker.ordinal);
-    return { replicas: this.replicas, available, draining };
   }
 
   private reasonToEnd(): 'stopped' | 'rescale' | undefined {
     if (this.stopping) return 'stopped';
-    for (const worker of this.inUse) {
-      const draining = worker.ordinal >= this.replicas;
-      if (this.toldToDrain.get(worker) === draining) continue;
-      this.toldToDrain.set(worker, draining);
-      worker
-        .call('drain', { draining })
-        .catch((error) => this.warn(`cannot drain worker ${worker.ordinal}: ${messageOf(error)}`));
-    }
-    if (
-      !this.marks.areWaiting &&
-      !shouldRescale(
-        this.inUse.map((worker) => worker.ordinal),
-        this.membership(),
-      )
-    )
-      return undefined;
+    this.crew.drainSurplus();
+    if (!this.marks.areWaiting && !this.crew.needsRescale) return undefined;
     this.pausedAt ??= this.options.clock.now();
     this.setPhase('Rescaling');
     return 'rescale';
@@ -326,7 +298,7 @@ export class Coordinator implements JobControl {
     const cause = this.phase === 'Rescaling' ? 'rescale' : 'failure';
     if (this.pausedAt !== undefined) this.lastRestart = { cause, pauseMs: clock.now() - this.pausedAt, readBytes };
     this.pausedAt = undefined;
-    const workers = `${this.inUse.length} ${this.inUse.length === 1 ? 'worker' : 'workers'}`;
+    const workers = `${this.crew.members.length} ${this.crew.members.length === 1 ? 'worker' : 'workers'}`;
     log.info(
       { attempt: this.attempt?.number, ...this.lastRestart },
       `running on ${workers}${manifest ? `, from checkpoint ${manifest.id}` : ''}`,
@@ -335,7 +307,7 @@ export class Coordinator implements JobControl {
   }
 
   private takeNotice(worker: WorkerHandle, notice: Notice): void {
-    const attempt = this.inUse.includes(worker) ? this.attempt : undefined;
+    const attempt = this.crew.has(worker) ? this.attempt : undefined;
     if (notice.type === 'report') {
       if (!attempt || notice.report?.attempt !== attempt.number) return;
       attempt.takeReport(worker.ordinal, notice.report);
@@ -368,8 +340,7 @@ export class Coordinator implements JobControl {
   }
 
   private announce(): void {
-    for (const worker of this.pool.connected)
-      if (worker.leaving && !this.inUse.includes(worker)) worker.send({ type: 'released' });
+    this.crew.releaseLeavers();
     this.options.onChange?.();
   }
 }

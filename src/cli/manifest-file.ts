@@ -106,7 +106,8 @@ async function readText(path: string): Promise<string> {
   const { encoding, markBytes } = detectEncoding(bytes, undefined);
   const body = bytes.subarray(markBytes);
   const utf8 = encoding === 'utf-8' ? body : transcoder(encoding)(body);
-  const text = utf8.toString();
+  // YAML ends a line at a lone CR too, which the parser does not.
+  const text = utf8.toString().replace(/\r(?!\n)/g, '\n');
   if (isUtf8(utf8)) return text;
   const line = text.slice(0, text.indexOf('\ufffd')).split('\n').length;
   throw new ManifestError(`${path} line ${line}`, 'is not valid UTF-8; save the file as UTF-8');

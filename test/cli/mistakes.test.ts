@@ -59,20 +59,23 @@ test('a mistake in usage exits with 2', async () => {
   }
 });
 
-test("validate prints each stream's columns, also from UTF-16 with other objects in the file", async () => {
-  const text =
-    `\ufeffkind: ConfigMap\n---\n${stringify(manifestOf(jobWith([windowed({ groupBy: ['k'] })])))}`.replaceAll(
-      '\n',
-      '\r\n',
+test.each(['\r\n', '\r'])(
+  "validate prints each stream's columns, also from UTF-16 with other objects and lines that end in %j",
+  async (ending) => {
+    const text =
+      `\ufeffkind: ConfigMap\n---\n${stringify(manifestOf(jobWith([windowed({ groupBy: ['k'] })])))}`.replaceAll(
+        '\n',
+        ending,
+      );
+    const run = await weir(folderWith({ 'job.yaml': Buffer.from(text, 'utf16le'), 'in/a.ndjson': '' }), [
+      'validate',
+      'job.yaml',
+    ]);
+    expect(run.stdout).toContain(
+      'step window-1: tumbling 1h, from events\n    k string, window_start timestamp, window_end timestamp, n int',
     );
-  const run = await weir(folderWith({ 'job.yaml': Buffer.from(text, 'utf16le'), 'in/a.ndjson': '' }), [
-    'validate',
-    'job.yaml',
-  ]);
-  expect(run.stdout).toContain(
-    'step window-1: tumbling 1h, from events\n    k string, window_start timestamp, window_end timestamp, n int',
-  );
-});
+  },
+);
 
 test.each([
   [[{ from: 'event', filter: 'true' }], 'spec.steps[0].from: there is no stream "event"; did you mean "events"?'],

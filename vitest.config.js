@@ -6,23 +6,28 @@ const e2e = { testTimeout: 600_000, hookTimeout: 600_000 };
 export default defineConfig({
   test: {
     projects: [
-      suite('unit', ['test/**/*.test.ts'], { exclude: ['test/integration/**', 'test/e2e/**'], testTimeout: 120_000 }),
+      suite('unit', ['test/**/*.test.ts'], {
+        exclude: ['test/integration/**', 'test/e2e/**'],
+        testTimeout: 120_000,
+        maxWorkers: '100%',
+      }),
       suite('integration', ['test/integration/**/*.test.ts'], {
         testTimeout: 300_000,
         hookTimeout: 900_000,
         fileParallelism: false,
+        sequence: { groupOrder: 1 },
       }),
       // First the tests that share an operator, then those that each need it to themselves.
       suite('e2e-jobs', ['test/e2e/jobs/*.test.ts'], {
         ...e2e,
         globalSetup: 'test/e2e/jobs/setup.ts',
         maxWorkers: 2,
-        sequence: { groupOrder: 1 },
+        sequence: { groupOrder: 2 },
       }),
       suite('e2e-operator', ['test/e2e/operator/*.test.ts'], {
         ...e2e,
         fileParallelism: false,
-        sequence: { groupOrder: 2 },
+        sequence: { groupOrder: 3 },
       }),
     ],
   },

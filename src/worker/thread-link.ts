@@ -1,3 +1,4 @@
+import { rmSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { Worker as Thread } from 'node:worker_threads';
 import { copyOf } from '../copy.ts';
@@ -23,6 +24,7 @@ export class ThreadLink implements EngineLink {
     Buffer.from(this.arena, index * BUFFER_BYTES, BUFFER_BYTES),
   );
   private readonly thread: Thread;
+  private readonly spillPath: string;
   private readonly marker = new CallMarker();
   private readonly onCrash: (error: Error) => void;
   private stopWatching: (() => void) | undefined;
@@ -41,6 +43,7 @@ export class ThreadLink implements EngineLink {
       arena: this.arena,
       spillPath,
     };
+    this.spillPath = spillPath;
     this.onCrash = onCrash;
     this.thread = new Thread(createRequire(import.meta.url).resolve('#dist/engine-thread.js'), { workerData });
     this.thread.on('error', onCrash);
@@ -79,6 +82,8 @@ export class ThreadLink implements EngineLink {
   close(): void {
     this.stopWatching?.();
     void this.thread.terminate();
+    // The thread may not have come to its last command, at which it would do this.
+    rmSync(this.spillPath, { force: true });
   }
 
   /** A thread that is stuck in the user's code cannot be called back, so the attempt fails and the worker ends. */

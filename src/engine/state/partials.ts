@@ -1,31 +1,22 @@
 import { withRoom } from '../arrays.ts';
-import { type Column, isText, PRESENT } from '../column.ts';
+import { type Column, isText } from '../column.ts';
 import type { Layout } from './cells.ts';
-import { encodeKeys, hashWords, nodeOf, WIDE_MARK } from './keys.ts';
+import { encodeKeys, hashWords, nodeOf } from './keys.ts';
+import {
+  homeOf,
+  KEY_WORDS,
+  LONG_KEY,
+  probeShortTexts,
+  probeSmallIntegers,
+  SLOT_WORDS,
+  SMALL_INTEGER,
+} from './probes.ts';
 import { KEYS_ONLY, Records } from './records.ts';
 
-// A slot of the index is half a cache line: the entry plus one, the tag, the kind of key, and five words of it.
-const SLOT_WORDS = 8;
-const KEY_WORDS = 5;
-const SHORT_TEXT_BYTES = 4 * KEY_WORDS;
-/** The kind of a short text is its length. A long key has only its hash in the slot. */
-const SMALL_INTEGER = -1;
-const LONG_KEY = -2;
 const FIRST_SLOTS = 256;
 const UNPLACED = -2;
-
-/** For each length of a short text, which bits of its five words belong to it. */
-const MASKS = Int32Array.from({ length: (SHORT_TEXT_BYTES + 1) * KEY_WORDS }, (_, index) => {
-  const bytes = Math.floor(index / KEY_WORDS) - 4 * (index % KEY_WORDS);
-  return bytes >= 4 ? -1 : (1 << (8 * Math.max(0, bytes))) - 1;
-});
-
-function homeOf(tag: number, kind: number, a: number, b: number, c: number, d: number, e: number): number {
-  const near = Math.imul(a, 0x9e37_79b1) ^ Math.imul(b, 0x85eb_ca6b) ^ Math.imul(c, 0xc2b2_ae35);
-  const sum = near ^ Math.imul(d, 0x27d4_eb2f) ^ Math.imul(e, 0x1656_67b1) ^ Math.imul((tag << 5) + kind, 0x2545_f491);
-  const mixed = Math.imul(sum ^ (sum >>> 16), 0x7feb_352d);
-  return (mixed ^ (mixed >>> 15)) << 3;
-}
+/** An index up to this size stays in a core's own cache while input streams through. */
+const CACHED_BYTES = 32 << 10;
 
 /**
  * A combiner's entries, by group and tag. Every input row comes through here, so a small integer or a short text is
@@ -38,6 +29,7 @@ export class Partials extends Records {
   tags: Int32Array = new Int32Array(0);
   private index = new Int32Array(FIRST_SLOTS * SLOT_WORDS);
   private indexed = 0;
+  private probes: Int32Array = new Int32Array(0);
   private readonly virtualNodes: number;
   private readonly keys = new Records(KEYS_ONLY);
 
@@ -52,8 +44,10 @@ export class Partials extends Records {
   findOrAdd(groups: Column[], count: number, tags: Int32Array, entries: Int32Array): void {
     let unplaced = count;
     if (groups.length === 1) {
-      const place = isText(groups[0].kind) ? this.placeShortTexts : this.placeSmallIntegers;
-      unplaced = place.call(this, groups[0], count, tags, entries);
+      this.probes = withRoom(this.probes, count * SLOT_WORDS);
+      (isText(groups[0].kind) ? probeShortTexts : probeSmallIntegers)(groups[0], count, tags, this.probes);
+      if (this.index.byteLength > CACHED_BYTES) this.fetchSlots(count);
+      unplaced = this.placeShort(count, entries);
     } else {
       entries.fill(UNPLACED, 0, count);
     }
@@ -77,76 +71,45 @@ export class Partials extends Records {
     super.clear();
   }
 
-  /** These two return how many rows they left unplaced. */
-  private placeSmallIntegers({ flags, numbers }: Column, count: number, tags: Int32Array, entries: Int32Array): number {
-    let { index } = this;
-    let unplaced = 0;
-    for (let row = 0; row < count; row++) {
-      const tag = tags[row];
-      const word = numbers[row] | 0;
-      if (flags[row] !== PRESENT || word !== numbers[row] || word <= WIDE_MARK || tag < 0) {
-        entries[row] = UNPLACED;
-        unplaced++;
-        continue;
-      }
-      const mask = index.length - 1;
-      let at = homeOf(tag, SMALL_INTEGER, word, 0, 0, 0, 0) & mask;
-      while (
-        index[at] !== 0 &&
-        ((index[at + 1] ^ tag) | (index[at + 2] ^ SMALL_INTEGER) | (index[at + 3] ^ word)) !== 0
-      )
-        at = (at + SLOT_WORDS) & mask;
-      if (index[at] !== 0) {
-        entries[row] = index[at] - 1;
-      } else {
-        index[at + 3] = word;
-        entries[row] = this.addShort(at, tag, SMALL_INTEGER);
-        ({ index } = this);
-      }
-    }
-    return unplaced;
+  /** With no branch between them, these loads wait for memory together. In a lookup, each would wait alone. */
+  private fetchSlots(count: number): void {
+    const { index, probes } = this;
+    const mask = index.length - 1;
+    let seen = 0;
+    for (let probe = 0; probe < count * SLOT_WORDS; probe += SLOT_WORDS) seen |= index[probes[probe] & mask];
+    // Kept only so that the compiler keeps the loads.
+    this.keys.hashes[0] = seen;
   }
 
-  private placeShortTexts(
-    { flags, bytes, starts, ends }: Column,
-    count: number,
-    tags: Int32Array,
-    entries: Int32Array,
-  ): number {
-    const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-    const lastStart = bytes.length - SHORT_TEXT_BYTES;
+  /** Returns how many rows it left unplaced. */
+  private placeShort(count: number, entries: Int32Array): number {
+    const { probes } = this;
     let { index } = this;
     let unplaced = 0;
     for (let row = 0; row < count; row++) {
-      const tag = tags[row];
-      const start = starts[row];
-      const length = ends[row] - start;
-      if (flags[row] !== PRESENT || length > SHORT_TEXT_BYTES || start > lastStart || tag < 0) {
+      const probe = row * SLOT_WORDS;
+      const tag = probes[probe + 1];
+      const kind = probes[probe + 2];
+      if (kind === LONG_KEY) {
         entries[row] = UNPLACED;
         unplaced++;
         continue;
       }
-      const masks = length * KEY_WORDS;
-      const a = view.getInt32(start, true) & MASKS[masks];
-      const b = view.getInt32(start + 4, true) & MASKS[masks + 1];
-      const c = view.getInt32(start + 8, true) & MASKS[masks + 2];
-      const d = view.getInt32(start + 12, true) & MASKS[masks + 3];
-      const e = view.getInt32(start + 16, true) & MASKS[masks + 4];
       const mask = index.length - 1;
-      let at = homeOf(tag, length, a, b, c, d, e) & mask;
+      let at = probes[probe] & mask;
       for (; index[at] !== 0; at = (at + SLOT_WORDS) & mask) {
-        const head = (index[at + 1] ^ tag) | (index[at + 2] ^ length) | (index[at + 3] ^ a) | (index[at + 4] ^ b);
-        if ((head | (index[at + 5] ^ c) | (index[at + 6] ^ d) | (index[at + 7] ^ e)) === 0) break;
+        let differs = (index[at + 1] ^ tag) | (index[at + 2] ^ kind) | (index[at + 3] ^ probes[probe + 3]);
+        if (kind !== SMALL_INTEGER) {
+          differs |= (index[at + 4] ^ probes[probe + 4]) | (index[at + 5] ^ probes[probe + 5]);
+          differs |= (index[at + 6] ^ probes[probe + 6]) | (index[at + 7] ^ probes[probe + 7]);
+        }
+        if (differs === 0) break;
       }
       if (index[at] !== 0) {
         entries[row] = index[at] - 1;
       } else {
-        index[at + 3] = a;
-        index[at + 4] = b;
-        index[at + 5] = c;
-        index[at + 6] = d;
-        index[at + 7] = e;
-        entries[row] = this.addShort(at, tag, length);
+        for (let word = 3; word < SLOT_WORDS; word++) index[at + word] = probes[probe + word];
+        entries[row] = this.addShort(at, tag, kind);
         ({ index } = this);
       }
     }

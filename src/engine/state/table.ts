@@ -13,6 +13,14 @@ export class Table extends Records {
   private freeCount = 0;
   private deadWords = 0;
 
+  /** Gives an empty table room for a little more than so many entries and words of keys. */
+  expect(entries: number, words: number): void {
+    const room = entries + (entries >> 2);
+    this.reserve(room);
+    this.words = withRoom(this.words, words + (words >> 2));
+    if (2 * room > this.buckets.length) this.rehash(1 << (32 - Math.clz32(2 * room)));
+  }
+
   /** The entry with the key of `from[row]`, or -1. */
   find(from: Records, row: number): number {
     const { buckets, hashes } = this;

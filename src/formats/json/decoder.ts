@@ -3,6 +3,7 @@ import type { Chunk, DecodedRows, Decoder } from '../../engine/codec.ts';
 import { ValueError } from '../../errors.ts';
 import type { SourceField } from '../../plan/plan.ts';
 import { RUN_ROWS } from '../assembly/layout.ts';
+import { asBuffer, LINE_FEED } from '../bytes.ts';
 import type { MessageDecoder, Messages } from '../messages.ts';
 import { missingColumn } from '../missing-column.ts';
 import { RowStore } from '../row-store.ts';
@@ -12,6 +13,8 @@ import { RecordReader } from './record-reader.ts';
 const LEARNED_KEY_BYTES = 256 * 1024;
 const DECLARED_KEY_BYTES = 256;
 const MOST_SAMPLES = 100;
+/** Text is copied, checked and decoded in slices that stay in a core's own cache meanwhile. */
+const SLICE_BYTES = 256 << 10;
 
 /** Decodes JSON objects in WebAssembly. Cells and records that it does not take go to the RecordReader. */
 export class JsonDecoder implements Decoder, MessageDecoder {
@@ -46,7 +49,18 @@ export class JsonDecoder implements Decoder, MessageDecoder {
     this.rewrites = Math.max(1, ...fields.map(({ path }) => fields.filter((field) => leadsTo(field, path)).length));
   }
 
-  decode({ bytes }: Chunk, consumed: number, emit: (rows: DecodedRows) => void): number {
+  decode(chunk: Chunk, consumed: number, emit: (rows: DecodedRows) => void): number {
+    const bytes = asBuffer(chunk.bytes);
+    let line = consumed;
+    for (let start = 0; start < bytes.length; ) {
+      const end = bytes.indexOf(LINE_FEED, start + SLICE_BYTES) + 1 || bytes.length;
+      line = this.decodeLines(bytes.subarray(start, end), line, emit);
+      start = end;
+    }
+    return line;
+  }
+
+  private decodeLines(bytes: Uint8Array, consumed: number, emit: (rows: DecodedRows) => void): number {
     const { store } = this;
     const { wasm } = store;
     let at = store.load(bytes, bytes.length * this.rewrites);

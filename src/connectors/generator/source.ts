@@ -6,7 +6,9 @@ import { eventTimeMs, indexAt, nexmarkEvent } from './nexmark.ts';
 type GeneratorSpec = NonNullable<SourceSpec['generator']>;
 
 /** An endless generator gathers this much time's events into a chunk. */
-const PACE_MS = 10;
+const PACE_MS = 2;
+/** Making rows keeps the I/O thread from its other work, so it is done a little at a time. */
+const MOST_BYTES = 128 << 10;
 const PREFIX = 'generator-';
 
 /** Partition p of n has the events p, p + n, p + 2n and so on. A position is the index of the next. */
@@ -29,9 +31,10 @@ export function openGenerator(spec: GeneratorSpec, clock: Clock): Source {
         async read({ maxBytes, maxRows }) {
           const nowMs = clock.now();
           const waitMs = (): number => (count === undefined ? eventTimeMs(spec.events, next, spec) - nowMs : 0);
+          const mostBytes = Math.min(maxBytes, MOST_BYTES);
           let text = '';
           let rows = 0;
-          for (; rows < maxRows && text.length < maxBytes && next < (count ?? Infinity) && waitMs() <= 0; rows++) {
+          for (; rows < maxRows && text.length < mostBytes && next < (count ?? Infinity) && waitMs() <= 0; rows++) {
             text += `${JSON.stringify(nexmarkEvent(spec.events, next, spec))}\n`;
             next += partitions;
           }

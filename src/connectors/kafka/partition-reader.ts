@@ -1,3 +1,4 @@
+import { copyBytes } from '../../copy.ts';
 import type { Chunk } from '../../engine/codec.ts';
 import { messageOf, remedyOf, WeirError } from '../../errors.ts';
 import type { KafkaChunkContext } from '../../formats/kafka/decoder.ts';
@@ -56,7 +57,7 @@ export class KafkaPartitionReader implements PartitionReader {
     if (this.feed) this.reading.fetcher.remove(this.feed);
   }
 
-  private async next({ maxBytes, maxRows }: ReadLimits): Promise<ReadResult> {
+  private async next({ buffer, maxBytes, maxRows }: ReadLimits): Promise<ReadResult> {
     const { feed, position: from, reading } = this;
     if (this.failure) throw this.failure;
     if (!feed || from === undefined || this.seeking) return { kind: 'pending' };
@@ -78,7 +79,7 @@ export class KafkaPartitionReader implements PartitionReader {
     if (to !== (this.reported ?? (rows > 0 ? undefined : to))) {
       this.reported = to;
       const context = { partition: this.partition, from, to };
-      const bytes = joined(pieces);
+      const bytes = joined(pieces, buffer);
       const chunk = reading.convert ? await reading.convert(bytes, context) : { bytes, context };
       return { kind: 'rows', chunk, position: to, rows, progress: { done: to, left: Math.max(0, end - to) } };
     }
@@ -157,13 +158,14 @@ function takeBatches(feed: Feed, first: number, limit: number, maxBytes: number)
   return { pieces, rows: reached - first };
 }
 
-/** Batches that lie side by side in one response need no copy. */
-function joined(pieces: Buffer[]): Buffer {
-  const [first] = pieces;
-  let end = first?.byteOffset;
+/** In the lent buffer if they fit, from where the engine reads them without another copy. */
+function joined(pieces: Buffer[], lent: Buffer | undefined): Buffer {
+  const size = pieces.reduce((sum, piece) => sum + piece.length, 0);
+  if (!lent || size > lent.length) return Buffer.concat(pieces);
+  let at = 0;
   for (const piece of pieces) {
-    if (piece.buffer !== first.buffer || piece.byteOffset !== end) return Buffer.concat(pieces);
-    end += piece.length;
+    copyBytes(piece, lent, at);
+    at += piece.length;
   }
-  return first ? Buffer.from(first.buffer, first.byteOffset, end - first.byteOffset) : Buffer.alloc(0);
+  return lent.subarray(0, size);
 }

@@ -1,8 +1,10 @@
 // The unit costs from which docs/performance.md works out a large job, and where an engine's time goes.
+import { randomUUID } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { parseStreamJob } from '../src/api/parse.ts';
 import { Layout } from '../src/coordinator/layout.ts';
 import { planJob } from '../src/plan/job.ts';
+import { tlsNetwork } from '../src/protocol/tls-network.ts';
 import { encodeManifest } from '../src/storage/checkpoints/manifest.ts';
 import { rangesWhere } from '../src/storage/checkpoints/node-ranges.ts';
 import { segmentKey } from '../src/storage/checkpoints/paths.ts';
@@ -16,6 +18,7 @@ import { weirSpec } from './systems.ts';
 
 const WORKERS = 100;
 const SEGMENTS_PER_WORKER = 64;
+const ROUND_TRIPS = 50_000;
 
 const loopbackBytes = (): number => Number(/\blo:\s*(\d+)/.exec(readFileSync('/proc/net/dev', 'utf8'))?.[1]);
 
@@ -36,6 +39,25 @@ async function storeRequestsPerCheckpoint(): Promise<number> {
     const first = await requestsAt(5);
     return ((await requestsAt(15)) - first) / 10;
   });
+}
+
+/** Both ends together, for a message of watermarks that travels alone. */
+async function microsecondsPerMessage(): Promise<number> {
+  const network = tlsNetwork({ identity: 'bench', token: randomUUID() }, '127.0.0.1');
+  const listener = await network.listen((echo) => echo.onMessage((header) => echo.send(header as object)));
+  const connection = await network.connect(listener.address);
+  const now = Date.now();
+  const message = { type: 'progress', watermarks: [now], sources: [{ active: 1, least: now, idle: 0, greatest: now }] };
+  const before = process.cpuUsage();
+  await new Promise<void>((done) => {
+    let left = ROUND_TRIPS;
+    connection.onMessage(() => (--left > 0 ? connection.send(message) : done()));
+    connection.send(message);
+  });
+  const { user, system } = process.cpuUsage(before);
+  connection.close();
+  listener.close();
+  return (user + system) / ROUND_TRIPS / 2;
 }
 
 /** The coordinator's own part of a checkpoint, with made-up answers from workers that each keep their most segments. */
@@ -86,6 +108,7 @@ export async function measureCosts(): Promise<void> {
     await runWeir('costs', spec);
     tableRow(`Bytes between 2 workers per input row, ${name}`, ((loopbackBytes() - before) / ROWS).toFixed(1));
   }
+  tableRow('CPU to send and receive one small message', `${(await microsecondsPerMessage()).toFixed(0)} µs`);
   tableRow(
     "The coordinator's store requests per checkpoint, with no state to remove",
     (await storeRequestsPerCheckpoint()).toFixed(1),

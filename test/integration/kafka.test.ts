@@ -347,7 +347,7 @@ test('from Kafka to Kafka, every result arrives once through kills at every step
   kafka.startBroker();
   // The commit is held back once more, until the broker has given the transaction up.
   const disconnectAgain = await kafka.proxy.stopAt('before', endTransaction);
-  await sleep(6000);
+  await sleep(9000);
   disconnectAgain();
   await kafka.proxy.stopAt('after', endTransaction).then((lose) => lose());
   run.child.kill('SIGINT');

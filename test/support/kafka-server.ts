@@ -33,7 +33,8 @@ export async function startKafka() {
     login('plain', 'plain.PlainLoginModule required user_weir="weir-secret"'),
     login('scram-sha-256', 'scram.ScramLoginModule required'),
     login('scram-sha-512', 'scram.ScramLoginModule required'),
-    'transaction.abort.timed.out.transaction.cleanup.interval.ms=500',
+    // Longer than a session. A restarted broker that gives a transaction up before its old session has ended loses the markers.
+    'transaction.abort.timed.out.transaction.cleanup.interval.ms=8000',
     'broker.session.timeout.ms=4000',
     'broker.heartbeat.interval.ms=500',
     'auto.create.topics.enable=false',

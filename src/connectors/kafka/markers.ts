@@ -103,7 +103,10 @@ export async function readMarker(cluster: Cluster, topic: string, key: string): 
       offset = batch.nextOffset;
     }
   }
-  // Only a leader that lags behind could show this, and guessing would lose or repeat output.
-  if (undecided.size > 0) throw new WeirError('retry', `the last transaction of ${key} is not yet decided in ${topic}`);
+  // A leader lags behind, or the broker has lost the outcome. To go on would commit aborted output along with its repeat.
+  if (undecided.size > 0) {
+    const fix = `if this lasts, it hangs: abort it with kafka-transactions.sh, first in the sink's topic and then in ${topic}`;
+    throw new WeirError('retry', `the last transaction of ${key} is not yet decided in ${topic}; ${fix}`);
+  }
   return committed === undefined ? undefined : decodeMarker(committed);
 }

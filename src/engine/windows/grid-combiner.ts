@@ -12,6 +12,8 @@ import { NO_PANE, PaneAssigner } from './panes.ts';
 /** Bounds a combiner's memory. With more keys than this between two flushes, it saves little anyway. */
 export const MOST_PARTIALS = 1 << 17;
 const MOST_SLICES = 1 << 14;
+/** A pause in the input is used to hand over what would otherwise lengthen the next barrier. */
+const QUIET_MS = 100;
 
 /** Aggregates rows by group and pane before the exchange, so that partial results cross it instead of rows. */
 export class GridCombiner implements Sender, Outlet {
@@ -23,6 +25,7 @@ export class GridCombiner implements Sender, Outlet {
   private readonly partials: Partials;
   private readonly keys = new Records(KEYS_ONLY);
   private watermark = NO_TIME;
+  private pushedAt = 0;
   private entries: Int32Array = new Int32Array(0);
 
   constructor(parts: GridParts, exchange: Exchange) {
@@ -33,7 +36,8 @@ export class GridCombiner implements Sender, Outlet {
   }
 
   push(input: Batch): void {
-    const { plan, aggregation } = this.parts.rows;
+    const { plan, aggregation, context } = this.parts.rows;
+    this.pushedAt = context.now();
     const evaluated = aggregation.evaluate(this.assigner.dropLate(input));
     const { batch } = evaluated;
     const everyRow = plan.emit.mode === 'onUpdate';
@@ -51,8 +55,9 @@ export class GridCombiner implements Sender, Outlet {
   }
 
   flush(barrier: boolean): void {
-    if (barrier || this.watermark >= this.assigner.closesAt || this.parts.rows.plan.emit.mode === 'periodic')
-      this.send();
+    const { plan, context } = this.parts.rows;
+    const quiet = this.partials.end > 0 && context.now() - this.pushedAt >= QUIET_MS;
+    if (barrier || quiet || this.watermark >= this.assigner.closesAt || plan.emit.mode === 'periodic') this.send();
     this.exchange.advance(this.watermark);
   }
 

@@ -12,6 +12,8 @@ const COMMAND_BYTES = 4 << 20;
 const EVENT_BYTES = 4 << 20;
 const BUFFERS = 4;
 const BUFFER_BYTES = CHUNK_BYTES + 4096;
+/** Half of the default, which users' code would fill, on top of the budget for state. */
+const YOUNG_HEAP_MB = 24;
 /** For the coordinator to hear why, before the worker ends. */
 const STUCK_EXIT_MS = 2000;
 
@@ -45,7 +47,10 @@ export class ThreadLink implements EngineLink {
     };
     this.spillPath = spillPath;
     this.onCrash = onCrash;
-    this.thread = new Thread(createRequire(import.meta.url).resolve('#dist/engine-thread.js'), { workerData });
+    this.thread = new Thread(createRequire(import.meta.url).resolve('#dist/engine-thread.js'), {
+      workerData,
+      resourceLimits: { maxYoungGenerationSizeMb: YOUNG_HEAP_MB },
+    });
     this.thread.on('error', onCrash);
     void this.readEvents();
   }

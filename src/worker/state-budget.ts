@@ -1,8 +1,7 @@
 import { rmSync } from 'node:fs';
 import { totalmem } from 'node:os';
-import { setFlagsFromString } from 'node:v8';
-import { runInNewContext } from 'node:vm';
 import { type BudgetSetup, HOT_SHARE } from '../engine/state/budget.ts';
+import { collectGarbage } from '../garbage.ts';
 import type { Plan } from '../plan/plan.ts';
 import { BlockStore } from '../storage/spill/block-store.ts';
 import { TieredStore } from '../storage/spill/tiered-store.ts';
@@ -26,11 +25,7 @@ export function defaultMemoryBytes(limitBytes: number | undefined, machineBytes:
 export function openBudget({ state, checkpoints }: Plan, path: string): StateBudget {
   const memoryBytes = state.memoryBytes ?? defaultMemoryBytes(process.constrainedMemory(), totalmem());
   let store: TieredStore | undefined;
-  let collect: (() => void) | undefined;
   const openSpill = (): TieredStore => {
-    // Left to itself, the collector lets garbage grow to several times what is live.
-    setFlagsFromString('--expose-gc');
-    collect = runInNewContext('gc');
     store = new TieredStore(new BlockStore(path, state.diskBytes), {
       hotBytes: HOT_SHARE * memoryBytes,
       encrypt: checkpoints.encryption !== undefined,
@@ -41,7 +36,8 @@ export function openBudget({ state, checkpoints }: Plan, path: string): StateBud
   return {
     memoryBytes,
     openSpill: state.spill ? openSpill : undefined,
-    collect: () => collect?.(),
+    // Once state spills: left to itself, the collector lets garbage grow to several times what is live.
+    collect: () => store && collectGarbage('all'),
     close() {
       rmSync(path, { force: true });
       store?.close();

@@ -1,5 +1,6 @@
 import { sleep } from '../../clock.ts';
 import type { WeirError } from '../../errors.ts';
+import { collectGarbage } from '../../garbage.ts';
 import type { ConnectorContext } from '../connector.ts';
 import { committedBatches, type RawBatch, splitBatches } from './batches.ts';
 import { ProtocolError } from './client.ts';
@@ -38,6 +39,8 @@ const OFFSET_OUT_OF_RANGE = 1;
 const MOST_BUFFERED_BYTES = 32 * 1024 * 1024;
 const PARTITION_BYTES = { least: 65_536, most: 2 * 1024 * 1024 };
 const RESPONSE_BYTES = 8 * 1024 * 1024;
+/** Fetched bytes lie outside the heap, where V8 frees them by marking the whole heap unless a young collection comes first. */
+const COLLECT_EVERY_BYTES = 6 * 1024 * 1024;
 const LONG_WAIT_MS = 500;
 /** While a partition is left out of a fetch because its buffer is full, it must not wait long for the next. */
 const SHORT_WAIT_MS = 10;
@@ -54,6 +57,7 @@ export class Fetcher {
   private readonly feeds = new Set<Feed>();
   private readonly busy = new Set<Address>();
   private scheduled = false;
+  private uncollectedBytes = 0;
 
   constructor(cluster: Cluster, topic: string, context: ConnectorContext) {
     this.cluster = cluster;
@@ -107,6 +111,10 @@ export class Fetcher {
     return this.occupying(leader, feeds, async () => {
       const partitions = feeds.map(({ partition, fetchOffset }) => ({ partition, offset: fetchOffset, maxBytes }));
       const request = { topic: this.topic, isolation: READ_COMMITTED, maxWaitMs, maxBytes: RESPONSE_BYTES, partitions };
+      if (this.uncollectedBytes >= COLLECT_EVERY_BYTES) {
+        this.uncollectedBytes = 0;
+        collectGarbage('young');
+      }
       const results = new Map(
         (await this.cluster.call(leader, fetchApi, [request], 'fetch')).map((result) => [result.partition, result]),
       );
@@ -148,6 +156,7 @@ export class Fetcher {
       return;
     }
     if (fetched.errorCode !== 0) throw new ProtocolError(fetched.errorCode);
+    this.uncollectedBytes += fetched.records.length;
     const batches = splitBatches(fetched.records);
     const news = batches.length > 0 || feed.highWatermark === undefined;
     for (const batch of committedBatches(batches, fetched.aborted)) {

@@ -5,8 +5,8 @@ import { eventTimeMs, indexAt, nexmarkEvent } from './nexmark.ts';
 
 type GeneratorSpec = NonNullable<SourceSpec['generator']>;
 
-/** An endless generator gathers this much time's events into a chunk. */
-const PACE_MS = 2;
+/** An endless generator gathers about so many events into a chunk, within these bounds of time. */
+const PACE = { rows: 100, leastMs: 2, mostMs: 10 };
 /** Making rows keeps the I/O thread from its other work, so it is done a little at a time. */
 const MOST_BYTES = 128 << 10;
 const PREFIX = 'generator-';
@@ -14,6 +14,8 @@ const PREFIX = 'generator-';
 /** Partition p of n has the events p, p + n, p + 2n and so on. A position is the index of the next. */
 export function openGenerator(spec: GeneratorSpec, clock: Clock): Source {
   const { partitions, count } = spec;
+  const chunkMs = (1000 * PACE.rows * partitions) / spec.eventsPerSecond;
+  const paceMs = Math.min(PACE.mostMs, Math.max(PACE.leastMs, chunkMs));
   const rowsFrom = (index: number): number => Math.max(0, Math.ceil(((count ?? 0) - index) / partitions));
   return {
     list: async () =>
@@ -45,7 +47,7 @@ export function openGenerator(spec: GeneratorSpec, clock: Clock): Source {
           }
           if (count !== undefined) return { kind: 'finished' };
           cancelWake();
-          cancelWake = clock.after(Math.max(waitMs(), PACE_MS), wake);
+          cancelWake = clock.after(Math.max(waitMs(), paceMs), wake);
           return { kind: 'caught-up' };
         },
         close: async () => cancelWake(),

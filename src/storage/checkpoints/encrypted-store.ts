@@ -45,14 +45,18 @@ export class EncryptedStore implements ObjectStore {
     if (this.mayBePlain(key) && !readHeader(sealed)) return range ? this.store.get(key, range) : sealed;
     const header = this.checkedHeader(key, sealed);
     const count = segmentCount(header.size);
-    if (!range) return this.unseal(key, header, sealed.subarray(HEADER_BYTES), 0, count);
+    if (!range) return this.unsealWhole(key, header, sealed.subarray(HEADER_BYTES));
     // At least one segment is read, since that is what authenticates the size.
     const first = Math.min(count - 1, Math.floor(range.start / SEGMENT_BYTES));
     const end = Math.max(first + 1, Math.min(count, Math.ceil((range.start + range.length) / SEGMENT_BYTES)));
     const part = { start: HEADER_BYTES + first * SEALED_SEGMENT_BYTES, length: (end - first) * SEALED_SEGMENT_BYTES };
     const body = await this.store.get(key, part);
     const start = range.start - first * SEGMENT_BYTES;
-    return body && this.unseal(key, header, body, first, end).subarray(start, start + range.length);
+    if (!body) return undefined;
+    const content = unseal(header, body, first, end, key, this.keys.get(header.epoch, key));
+    if (content) return content.subarray(start, start + range.length);
+    // A repeated upload, sealed anew, may have landed between the two reads. Only a single read can show damage.
+    return (await this.get(key))?.subarray(range.start, range.start + range.length);
   }
 
   async head(key: string): Promise<ObjectInfo | undefined> {
@@ -96,8 +100,8 @@ export class EncryptedStore implements ObjectStore {
     return header;
   }
 
-  private unseal(key: string, header: Header, body: Uint8Array, first: number, end: number): Uint8Array {
-    const content = unseal(header, body, first, end, key, this.keys.get(header.epoch, key));
+  private unsealWhole(key: string, header: Header, body: Uint8Array): Uint8Array {
+    const content = unseal(header, body, 0, segmentCount(header.size), key, this.keys.get(header.epoch, key));
     if (!content) throw new DamagedError(key, 'fails authentication: it was changed, cut short or moved');
     return content;
   }

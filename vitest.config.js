@@ -1,6 +1,14 @@
+import { dirname, resolve } from 'node:path';
 import { defineConfig } from 'vitest/config';
 
-const suite = (name, include, options) => ({ test: { name, include, ...options } });
+// The Kafka library is tested as it is shipped, with Weir's sockets in it.
+const kafkaClient = {
+  name: 'kafka-client',
+  enforce: 'pre',
+  resolveId: (path, importer) =>
+    /kafka\/client\.ts$/.test(resolve(dirname(importer ?? ''), path)) ? resolve('dist/kafka-client.js') : undefined,
+};
+const suite = (name, include, options) => ({ plugins: [kafkaClient], test: { name, include, ...options } });
 const e2e = { testTimeout: 600_000, hookTimeout: 600_000 };
 
 export default defineConfig({

@@ -1,7 +1,9 @@
 // Loading the Kafka library's several hundred modules takes a worker a second of CPU time and 50 MB. Weir needs few.
+import { resolve } from 'node:path';
 import { build } from 'esbuild';
 
 const CLIENT = 'src/connectors/kafka/client.ts';
+const SOCKETS = 'src/connectors/kafka/sockets.ts';
 const BUNDLE = 'dist/kafka-client.js';
 
 /** Lets esbuild drop the library's modules whose exports are not used. */
@@ -15,6 +17,15 @@ const withoutUnused = {
   },
 };
 
+const withOurSockets = {
+  name: 'with-our-sockets',
+  setup(bundler) {
+    bundler.onResolve({ filter: /^node:(net|tls)$/ }, ({ importer }) =>
+      /@platformatic.kafka.dist.network.connection\.js$/.test(importer) ? { path: resolve(SOCKETS) } : undefined,
+    );
+  },
+};
+
 export async function buildKafkaClient() {
   await build({
     entryPoints: [CLIENT],
@@ -25,7 +36,7 @@ export async function buildKafkaClient() {
     banner: {
       js: "import { createRequire as makeRequire } from 'node:module'; const require = makeRequire(import.meta.url);",
     },
-    plugins: [withoutUnused],
+    plugins: [withoutUnused, withOurSockets],
     platform: 'node',
     format: 'esm',
     target: 'node20.19',

@@ -41,6 +41,16 @@ export interface ReadLimits {
   maxRows: number;
   /** Memory that the engine can read in place, a little larger than `maxBytes`. A chunk that lies in it is not copied. */
   buffer?: Buffer;
+  /** If set, the result may be a `range` of up to this many bytes. */
+  maxRangeBytes?: number;
+}
+
+/** A part of a file on this machine. */
+export interface FileRange {
+  path: string;
+  inode: number;
+  start: number;
+  length: number;
 }
 
 export type ReadResult =
@@ -48,6 +58,8 @@ export type ReadResult =
       kind: 'rows';
       /** Its bytes need stay valid only until the source's next read. */
       chunk: Chunk;
+      /** In place of the chunk's bytes: JSON lines that the engine thread reads for itself, which saves a copy. */
+      range?: FileRange;
       /** Where to resume after this chunk. It is stored in checkpoints. */
       position: Json;
       /** The records in the chunk. Required when `maxRows` is finite. */

@@ -1,4 +1,5 @@
 import type { Column } from './column.ts';
+import { scratchBytes, scratchFloats, scratchInts } from './scratch.ts';
 
 // What a row of an updating stream does. The two halves of an update are always adjacent, in one batch.
 export const INSERT = 0;
@@ -41,18 +42,18 @@ export function withColumns(batch: Batch, columns: Column[]): Batch {
 
 /** The ends of the windows whose rows have these times. */
 export function windowEnds(time: Float64Array): Float64Array {
-  const ends = new Float64Array(time.length);
+  const ends = scratchFloats(time.length);
   for (let row = 0; row < time.length; row++) ends[row] = time[row] + 1;
   return ends;
 }
 
 export function takeNumbers(numbers: Float64Array, rows: Int32Array, count: number): Float64Array {
-  const taken = new Float64Array(count);
+  const taken = scratchFloats(count);
   for (let index = 0; index < count; index++) taken[index] = numbers[rows[index]];
   return taken;
 }
 
-/** The given rows as a new batch. An update that loses one half becomes an insert or a delete. */
+/** The given rows as a new batch in scratch arrays. An update that loses one half becomes an insert or a delete. */
 export function takeRows(batch: Batch, rows: Int32Array, count: number): Batch {
   return {
     length: count,
@@ -68,14 +69,14 @@ export function takeRows(batch: Batch, rows: Int32Array, count: number): Batch {
 
 /** The rows whose mark equals `wanted`. */
 export function rowsMarked(batch: Batch, marks: Uint8Array, wanted: number): Batch {
-  const rows = new Int32Array(batch.length);
+  const rows = scratchInts(batch.length);
   let count = 0;
   for (let row = 0; row < batch.length; row++) if (marks[row] === wanted) rows[count++] = row;
   return count === batch.length ? batch : takeRows(batch, rows, count);
 }
 
 function takeChanges(changes: Uint8Array, rows: Int32Array, count: number): Uint8Array {
-  const taken = new Uint8Array(count);
+  const taken = scratchBytes(count);
   for (let index = 0; index < count; index++) {
     const row = rows[index];
     let kind = changes[row] & CHANGE_KIND;

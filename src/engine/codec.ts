@@ -2,9 +2,20 @@ import type { Json } from '../json.ts';
 import type { Batch } from './batch.ts';
 import type { Column } from './column.ts';
 
+/** Bytes that a decoder fetches a piece at a time, straight into its own memory. */
+export interface Extent {
+  length: number;
+  /** Fills the buffer with the bytes from `start` on. */
+  read(into: Buffer, start: number): void;
+  /** Lets go of what reading took. It can still be read afterwards. */
+  close(): void;
+}
+
 /** Whole records of one partition, as its reader cut them. */
 export interface Chunk {
   bytes: Uint8Array;
+  /** Stands in for the bytes, in JSON lines alone. */
+  extent?: Extent;
   /** What the decoder needs besides the bytes, such as a CSV file's header. */
   context?: Json;
 }

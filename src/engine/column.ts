@@ -1,4 +1,5 @@
 import type { ColumnType, TypeKind } from '../plan/types.ts';
+import { scratchBytes, scratchFloats, scratchInts } from './scratch.ts';
 
 /**
  * One cell outside a column. An `int`, or the unscaled digits of a `decimal`, is a number when it is a safe integer and
@@ -13,6 +14,7 @@ export const WIDE = 2;
 
 const NO_NUMBERS = new Float64Array(0);
 const NO_POSITIONS = new Int32Array(0);
+const ALL_PRESENT = new Uint8Array(1 << 16);
 const NO_BYTES = Buffer.alloc(0);
 
 export function isText(kind: TypeKind): boolean {
@@ -61,6 +63,18 @@ export class Column {
     return column;
   }
 
+  /** Like `allocate`, for the life of a batch. */
+  static scratch(kind: TypeKind, capacity: number): Column {
+    const column = new Column(kind, scratchBytes(capacity));
+    if (isText(kind)) {
+      column.starts = scratchInts(capacity);
+      column.ends = scratchInts(capacity);
+    } else {
+      column.numbers = scratchFloats(capacity);
+    }
+    return column;
+  }
+
   static of(type: ColumnType, values: readonly Value[]): Column {
     const column = Column.allocate(type.kind, values.length);
     for (let row = 0; row < values.length; row++) column.set(row, values[row]);
@@ -69,7 +83,10 @@ export class Column {
 
   /** A column without NULLs over the given array. */
   static ofNumbers(kind: TypeKind, numbers: Float64Array): Column {
-    const column = new Column(kind, new Uint8Array(numbers.length));
+    const column = new Column(
+      kind,
+      numbers.length <= ALL_PRESENT.length ? ALL_PRESENT : new Uint8Array(numbers.length),
+    );
     column.numbers = numbers;
     return column;
   }
@@ -85,7 +102,7 @@ export class Column {
     return this.bytes.toString('utf8', this.starts[row], this.ends[row]);
   }
 
-  /** Only for a column from `allocate`, which owns its arrays. */
+  /** Only for a column from `allocate` or `scratch`, which owns its arrays. */
   set(row: number, value: Value): void {
     if (value === null) {
       this.flags[row] = NULL;
@@ -109,9 +126,9 @@ export class Column {
     this.bytes = larger;
   }
 
-  /** The given rows as a new column that shares this one's text. A row of -1 gives NULL. */
+  /** The given rows as a scratch column that shares this one's text. A row of -1 gives NULL. */
   take(rows: Int32Array, count: number): Column {
-    const taken = Column.allocate(this.kind, count);
+    const taken = Column.scratch(this.kind, count);
     const { flags, numbers, starts, ends } = this;
     const text = isText(this.kind);
     taken.bytes = this.bytes;

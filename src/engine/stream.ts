@@ -1,5 +1,6 @@
 import { NO_TIME } from '../time.ts';
 import { type Batch, CHANGE_KIND, UPDATE_BEFORE } from './batch.ts';
+import { withScratch } from './scratch.ts';
 import type { Outlet } from './steps/step.ts';
 
 /** One worker's part of a stream, which it hands to every reader. */
@@ -15,7 +16,7 @@ export class StreamOutlet implements Outlet {
   push(batch: Batch): void {
     if (batch.length === 0) return;
     this.onRows(countRows(batch));
-    for (const reader of this.readers) reader.push(batch);
+    for (const reader of this.readers) withScratch(() => reader.push(batch));
   }
 
   advance(watermark: number): void {

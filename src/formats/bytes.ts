@@ -1,3 +1,6 @@
+import { copyBytes } from '../copy.ts';
+import type { Extent } from '../engine/codec.ts';
+
 export const TAB = 0x09;
 export const LINE_FEED = 0x0a;
 export const CARRIAGE_RETURN = 0x0d;
@@ -16,6 +19,14 @@ export function isWhitespace(byte: number): boolean {
 }
 
 /** The same bytes, not a copy. */
+export function extentOf(bytes: Uint8Array): Extent {
+  return {
+    length: bytes.length,
+    read: (into, start) => copyBytes(bytes.subarray(start, start + into.length), into, 0),
+    close() {},
+  };
+}
+
 export function asBuffer(bytes: Uint8Array): Buffer {
   return Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
 }

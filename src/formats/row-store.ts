@@ -6,10 +6,10 @@ import { ValueError } from '../errors.ts';
 import type { SourceField } from '../plan/plan.ts';
 import { fixedOffsetMs } from '../plan/time-zone.ts';
 import { EPOCH_FORMATS } from '../plan/timestamp-format.ts';
+import { instantiate, type WasmExports } from '../wasm.ts';
 import * as layout from './assembly/layout.ts';
 import { CARRIAGE_RETURN, LINE_FEED } from './bytes.ts';
 import { MAX_RAW_BYTES } from './limits.ts';
-import { instantiate, type WasmExports } from './wasm.ts';
 
 const { RUN_ROWS, PADDING, LARGEST_POWER } = layout;
 
@@ -23,8 +23,18 @@ interface DecoderExports extends WasmExports {
   wasSeen(key: number): number;
   isUtf8(start: number, end: number): number;
   moveSpare(to: number): void;
-  decodeLines(root: number, start: number, stop: number, line: number, checkUtf8: boolean): number;
-  decodeMessages(root: number, count: number): number;
+  keepTexts(column: number, row: number, endRow: number, inputEnd: number): void;
+  decodeLines(
+    root: number,
+    start: number,
+    stop: number,
+    origin: number,
+    line: number,
+    most: number,
+    row: number,
+    checkUtf8: boolean,
+  ): number;
+  decodeMessages(root: number, origin: number, row: number, endRow: number): number;
   splitPlainLine(start: number, delimiter: number): number;
   CELL_STARTS: WebAssembly.Global;
   CELL_ENDS: WebAssembly.Global;
@@ -45,7 +55,7 @@ export interface SlowPath {
 
 const NO_SLOW_PATH: SlowPath = { convertCell: () => false, convertRecord: () => false };
 
-/** A chunk and one run of its decoded rows, both in WebAssembly memory, so that text can stay where it is. */
+/** Input and one run of its decoded rows, both in WebAssembly memory, so that text can stay where it is. */
 export class RowStore {
   readonly wasm: DecoderExports;
   /** The address of each column. */
@@ -60,6 +70,8 @@ export class RowStore {
   private readonly fields: readonly SourceField[];
   private bad: UndecodedRow[] = [];
   private spareStart = 0;
+  /** The rows whose flags the last run may have set. */
+  private usedRows = RUN_ROWS;
 
   constructor(fields: readonly SourceField[], { convertCell, convertRecord }: SlowPath = NO_SLOW_PATH) {
     this.fields = fields;
@@ -68,13 +80,19 @@ export class RowStore {
     new BigUint64Array(this.wasm.memory.buffer, this.wasm.POWER_BITS.value).set(leadingBitsOfPowers());
   }
 
-  /** Copies a chunk in, with a line feed after it and room for rewritten text. Returns its address. */
-  load(chunk: Uint8Array, spareBytes: number): number {
+  /** Makes room for input, and after it for rewritten text. Returns the input's address. */
+  reserve(inputBytes: number, spareBytes: number): number {
     const start = this.wasm.allocate(0);
-    this.spareStart = start + chunk.length + PADDING;
+    this.spareStart = start + inputBytes + PADDING;
     this.wasm.reach(this.spareStart + spareBytes + PADDING);
     // Growing the memory empties every view of it.
     if (this.bytes.length === 0) this.makeViews();
+    return start;
+  }
+
+  /** Copies a chunk in, with a line feed after it. Returns its address. */
+  load(chunk: Uint8Array, spareBytes: number): number {
+    const start = this.reserve(chunk.length, spareBytes);
     copyBytes(chunk, this.bytes, start);
     this.bytes[start + chunk.length] = LINE_FEED;
     return start;
@@ -82,13 +100,23 @@ export class RowStore {
 
   /** Makes every cell NULL. */
   beginRun(): void {
-    for (const column of this.columns) column.flags.fill(NULL);
+    for (const column of this.columns) column.flags.fill(NULL, 0, this.usedRows);
+    this.usedRows = RUN_ROWS;
     this.wasm.moveSpare(this.spareStart);
     this.bad = [];
   }
 
-  endRun(length: number): DecodedRows {
-    const raw = (row: number): string => this.rawText(this.starts[row], this.ends[row]);
+  /** Copies the text of some rows out of the input, which may then be replaced, and packs it. Returns how much text the run holds. */
+  keepTexts(row: number, endRow: number): number {
+    const { wasm, addresses, columns } = this;
+    for (let index = 0; index < columns.length; index++) {
+      if (isText(columns[index].kind)) wasm.keepTexts(addresses[index], row, endRow, this.spareStart - PADDING);
+    }
+    return wasm.spare.value - this.spareStart;
+  }
+
+  endRun(length: number, raw = (row: number): string => this.rawText(this.starts[row], this.ends[row])): DecodedRows {
+    this.usedRows = length + 1;
     return { length, columns: this.columns, offsets: this.offsets, changes: null, bad: this.bad, raw };
   }
 
@@ -116,8 +144,7 @@ export class RowStore {
   }
 
   private rawText(start: number, end: number): string {
-    const stop = end > start && this.bytes[end - 1] === CARRIAGE_RETURN ? end - 1 : end;
-    return this.bytes.toString('utf8', start, Math.min(stop, start + MAX_RAW_BYTES));
+    return rawText(this.bytes.subarray(start, end));
   }
 
   private makeViews(): void {
@@ -139,6 +166,12 @@ export class RowStore {
       return column;
     });
   }
+}
+
+/** A record as it is shown to the user. */
+export function rawText(record: Buffer): string {
+  const length = record.length - Number(record.at(-1) === CARRIAGE_RETURN);
+  return record.toString('utf8', 0, Math.min(length, MAX_RAW_BYTES));
 }
 
 export const CELL_KINDS = {

@@ -3,10 +3,10 @@ import { type Column, isText, NULL } from '../engine/column.ts';
 import { valueToJson } from '../engine/values/json.ts';
 import { formatTimestamp } from '../engine/values/timestamp.ts';
 import type { Field } from '../plan/types.ts';
+import { instantiate, type WasmExports } from '../wasm.ts';
 import { PADDING } from './assembly/layout.ts';
 import type { EncodedRows, RowEncoder } from './row-encoder.ts';
 import { CELL_KINDS } from './row-store.ts';
-import { instantiate, type WasmExports } from './wasm.ts';
 
 /** See assembly/encoder.ts. */
 interface EncoderExports extends WasmExports {

@@ -1,3 +1,4 @@
+import { FileExtent } from '../connectors/files/file-extent.ts';
 import type { Decoder, Encoder } from '../engine/codec.ts';
 import { Engine } from '../engine/engine.ts';
 import { STATE_LIMITS, type StateLimits, StateStore } from '../engine/state/state-store.ts';
@@ -14,7 +15,7 @@ export const TICK_MS = 50;
 /** Under load, the longest that watermarks and small messages wait to be sent. */
 const FLUSH_MS = 10;
 const IDLE_FLUSH_MS = 3;
-const CROWDED_BYTES = 32 << 20;
+const CROWDED_BYTES = 8 << 20;
 
 export interface HostSetup {
   now(): number;
@@ -110,9 +111,11 @@ export class EngineHost {
       case 'run':
         this.run(command.rewrite);
         break;
-      case 'chunk':
-        engine?.read(command.partition, { bytes: payload, context: command.context }, command.position);
+      case 'chunk': {
+        const { partition, context, range, position } = command;
+        engine?.read(partition, { bytes: payload, extent: range && new FileExtent(range), context }, position);
         break;
+      }
       case 'mark':
         engine?.mark(command.partition, command.state);
         break;

@@ -1,3 +1,4 @@
+import type { FileRange } from '../connectors/connector.ts';
 import type { PeerMessage } from '../engine/engine.ts';
 import type { TableInfo } from '../engine/state/changelog.ts';
 import type { Json } from '../json.ts';
@@ -11,7 +12,7 @@ export type Command = { attempt: number } & (
   | { type: 'begin'; plan: Plan; code?: CompiledModule[]; share: Share; keepState: boolean; inheritedBlocks: number }
   | { type: 'restore'; tables: TableInfo[] }
   | { type: 'run'; rewrite: boolean }
-  | { type: 'chunk'; partition: number; context?: Json; position: Json }
+  | { type: 'chunk'; partition: number; context?: Json; range?: FileRange; position: Json }
   | { type: 'mark'; partition: number; state: 'idle' | 'finished' }
   | { type: 'partitions'; partitions: Partition[] }
   | { type: 'peer'; worker: number; message: PeerMessage }

@@ -1,4 +1,5 @@
 // The entry point of a worker's engine thread.
+import { setFlagsFromString } from 'node:v8';
 import { workerData } from 'node:worker_threads';
 import { Incoming, Outgoing } from './channel.ts';
 import { prepareThreadForCode } from './code/thread-globals.ts';
@@ -36,9 +37,19 @@ const host = new EngineHost({
   },
 });
 
+/**
+ * The engine's loops call small functions alone. Inlining large ones gains nothing and doubles the time spent compiling.
+ * It is set late, since V8 refuses Node's cached code once a flag has changed.
+ */
+function limitInlining(): void {
+  setFlagsFromString('--max-inlined-bytecode-size=100');
+  setFlagsFromString('--max-inlined-bytecode-size-cumulative=250');
+}
+
 let pending: Promise<void> | undefined;
 const incoming = new Incoming<Command & { inArena?: [start: number, length: number] }>(commands, (command, payload) => {
   if (command.type === 'begin' && command.code?.length) prepareThreadForCode();
+  if (command.type === 'run') limitInlining();
   pending = host.handle(command, command.inArena ? Buffer.from(workerData.arena, ...command.inArena) : payload);
   events.publish();
   return pending === undefined;

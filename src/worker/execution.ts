@@ -96,9 +96,9 @@ export class Execution {
               ...this.pumps.filter((_, other) => other !== index).map((pump) => pump.alignedWatermark),
             ),
           congested: () => this.mesh.congested,
-          sendChunk: (partition, { chunk, position }) => {
+          sendChunk: (partition, { chunk, range, position }) => {
             if (setup.timeChunk) this.chunkTimers.push(setup.timeChunk());
-            this.send({ type: 'chunk', partition, context: chunk.context, position }, chunk.bytes);
+            this.send({ type: 'chunk', partition, context: chunk.context, range, position }, chunk.bytes);
           },
           sendMark: (partition, state) => {
             this.send({ type: 'mark', partition, state });

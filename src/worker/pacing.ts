@@ -31,7 +31,28 @@ export class RateLimit {
   }
 }
 
-const MOST_AHEAD_BYTES = 32 << 20;
+const TURN_BYTES = { least: 2 << 20, most: 16 << 20 };
+/** Barriers and peers' messages wait behind the chunks in flight, so those should not take much longer than this. */
+const IN_FLIGHT_MS = 60;
+
+/** How much input the engine is given at a time. Each turn costs both threads a cold cache: about a millisecond. */
+export class TurnSize {
+  private bytes = TURN_BYTES.least;
+
+  /** `elapsedMs` passed from sending a chunk until it was consumed. */
+  adapt(elapsedMs: number): void {
+    const bytes = Math.round(this.bytes * (elapsedMs < IN_FLIGHT_MS ? 1.25 : 0.8));
+    this.bytes = Math.max(TURN_BYTES.least, Math.min(TURN_BYTES.most, bytes));
+  }
+
+  /** What one partition is ahead of the others is held as state, so turns are shorter if either is large. */
+  bytesFor(partitions: number, crowded: boolean): number {
+    const mostBytes = Math.floor(((crowded ? 0.25 : 2) * TURN_BYTES.most) / partitions);
+    return Math.max(TURN_BYTES.least, Math.min(this.bytes, mostBytes));
+  }
+}
+
+const MOST_AHEAD_BYTES = 12 << 20;
 const MOST_CHUNKS = 4096;
 
 /** How much was read that lies beyond the job's slowest partition, and so can only pile up as state. */

@@ -5,9 +5,9 @@ import type { Partition } from '../plan/progress.ts';
 import type { PartitionStatus } from '../protocol/messages.ts';
 import { Doorbell } from '../signal.ts';
 import { END_OF_TIME, NO_TIME } from '../time.ts';
-import { RateLimit, ReadAhead } from './pacing.ts';
+import { RateLimit, ReadAhead, TurnSize } from './pacing.ts';
 
-export const CHUNK_BYTES = 2000 << 10;
+export const CHUNK_BYTES = 4000 << 10;
 const MOST_CHUNKS_IN_FLIGHT = 2;
 const FIRST_POLL_MS = 10;
 const SLOWEST_POLL_MS = 500;
@@ -35,6 +35,9 @@ interface Reading {
   status: PartitionStatus;
   /** Its first row is read alone, to learn where in time it lies before much of it becomes state. */
   probe: 'due' | 'sent' | 'done';
+  /** Its chunks that the engine has not yet consumed, and how far the last one moved its watermark. */
+  chunksInFlight: number;
+  strideMs: number;
   lastRowsAt: number;
   pollMs: number;
   nextReadAt: number;
@@ -51,7 +54,8 @@ export class SourcePump {
   private readonly rateLimit: RateLimit | undefined;
   private readonly readAhead = new ReadAhead();
   /** For each chunk that the engine has not yet consumed, the buffer that was lent for it. */
-  private readonly inFlight: (Buffer | undefined)[] = [];
+  private readonly inFlight: { buffer: Buffer | undefined; sentAt: number }[] = [];
+  private readonly turnSize = new TurnSize();
   private slowest = NO_TIME;
   private jobSlowest = END_OF_TIME;
 
@@ -77,6 +81,8 @@ export class SourcePump {
         left: cursor.position === undefined ? size : undefined,
       },
       probe: this.aligns && cursor.maxTime === NO_TIME ? 'due' : 'done',
+      chunksInFlight: 0,
+      strideMs: 0,
       lastRowsAt: cursor.idle ? NO_TIME : clock.now(),
       pollMs: FIRST_POLL_MS,
       nextReadAt: 0,
@@ -106,10 +112,14 @@ export class SourcePump {
   }
 
   consumed(partition: number, watermark: number): void {
-    this.giveBack(this.inFlight.shift());
+    const chunk = this.inFlight.shift();
+    this.giveBack(chunk?.buffer);
+    if (chunk) this.turnSize.adapt(this.setup.clock.now() - chunk.sentAt);
     const reading = this.readings.get(partition);
     if (reading) {
       reading.probe = 'done';
+      reading.chunksInFlight--;
+      reading.strideMs = reading.status.watermark > NO_TIME ? watermark - reading.status.watermark : 0;
       reading.status.watermark = watermark;
       this.changed.add(reading);
     }
@@ -165,7 +175,7 @@ export class SourcePump {
     let lowest: Reading | undefined;
     let nextAt = Number.POSITIVE_INFINITY;
     for (const reading of this.readings.values()) {
-      if (!reading.reader || reading.probe === 'sent') continue;
+      if (!reading.reader || reading.probe === 'sent' || this.mayBePast(reading, limit)) continue;
       if (reading.status.watermark > limit && reading.status.state !== 'idle') this.setState(reading, 'paused');
       else if (reading.nextReadAt > now) nextAt = Math.min(nextAt, reading.nextReadAt);
       else {
@@ -180,6 +190,11 @@ export class SourcePump {
       if (signal.aborted || (reading !== lowest && reading.reader && (await this.read(reading)))) break;
     }
     return 0;
+  }
+
+  /** Whether the chunks in flight are likely to take a partition past the limit. It then waits to hear. */
+  private mayBePast({ status, chunksInFlight, strideMs }: Reading, limit: number): boolean {
+    return this.aligns && chunksInFlight > 0 && status.watermark + chunksInFlight * strideMs > limit;
   }
 
   private order(a: Reading, b: Reading): number {
@@ -205,17 +220,20 @@ export class SourcePump {
     const probing = reading.probe === 'due' && this.readings.size > 1;
     reading.woken = false;
     const buffer = this.setup.buffers.pop();
+    const turnBytes = this.turnSize.bytesFor(this.readings.size, this.jobSlowest < END_OF_TIME);
     const result = await reader.read({
       buffer,
-      maxBytes: CHUNK_BYTES,
+      maxBytes: Math.min(turnBytes, CHUNK_BYTES),
+      maxRangeBytes: turnBytes,
       maxRows: probing ? 1 : (this.rateLimit?.rows ?? Number.POSITIVE_INFINITY),
     });
     if (signal.aborted) return false;
     const now = clock.now();
     if (result.kind === 'rows') {
-      this.inFlight.push(buffer);
+      this.inFlight.push({ buffer, sentAt: now });
+      reading.chunksInFlight++;
       this.rateLimit?.spend(result.rows ?? 0);
-      if (plan.bounded) this.readAhead.add(reading.status.watermark, result.chunk.bytes.length);
+      if (plan.bounded) this.readAhead.add(reading.status.watermark, (result.range ?? result.chunk.bytes).length);
       Object.assign(reading, { probe: probing ? 'sent' : 'done', lastRowsAt: now, pollMs: FIRST_POLL_MS });
       Object.assign(reading.status, result.progress);
       this.setState(reading, 'reading');

@@ -2,6 +2,7 @@ import { rmSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { Worker as Thread } from 'node:worker_threads';
 import { copyOf } from '../copy.ts';
+import { notePassingBytes } from '../garbage.ts';
 import { Incoming, NO_PAYLOAD, Outgoing } from './channel.ts';
 import { CallMarker, watchCalls } from './code/watchdog.ts';
 import type { Command, EngineEvent, EngineLink, EventHandler } from './engine-link.ts';
@@ -61,6 +62,7 @@ export class ThreadLink implements EngineLink {
 
   send(command: Command, payload?: Uint8Array, taken?: () => void): void {
     if (command.type === 'begin') this.watch(command);
+    if (command.type === 'peer') notePassingBytes(payload?.length ?? 0, 'brief');
     const message =
       payload?.buffer === this.arena
         ? new Outgoing({ ...command, inArena: [payload.byteOffset, payload.length] })
@@ -117,7 +119,8 @@ export class ThreadLink implements EngineLink {
 
   private async readEvents(): Promise<void> {
     const incoming = new Incoming<EngineEvent & { attempt: number }>(this.events, (event, payload) => {
-      this.handler(event, copyOf(payload));
+      notePassingBytes(payload.length, event.type === 'peer' ? 'brief' : 'queued');
+      this.handler(event, payload.length > 0 ? copyOf(payload) : NO_PAYLOAD);
       return !this.paused;
     });
     for (;;) {

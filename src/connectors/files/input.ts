@@ -1,12 +1,14 @@
 import { WeirError } from '../../errors.ts';
 import type { Json } from '../../json.ts';
-import type { PartitionInfo, ReadLimits, ReadResult } from '../connector.ts';
+import type { FileRange, PartitionInfo, ReadLimits, ReadResult } from '../connector.ts';
 
 export interface InputFile {
   /** Undefined if the file is gone. */
   size(): Promise<number | undefined>;
   /** Fills the buffer unless the file ends first. Returns the number of bytes read. */
   read(into: Buffer, position: number): Promise<number>;
+  /** For a file on this machine: where the engine thread finds a part of it. */
+  range?(start: number, length: number): FileRange;
   close(): void;
 }
 

@@ -1,18 +1,24 @@
-import { closeSync, fstatSync, openSync, readSync, type Stats, statSync } from 'node:fs';
+import { closeSync, fstatSync, openSync, type Stats, statSync } from 'node:fs';
 import { isAbsolute, relative, resolve, sep } from 'node:path';
 import { codeOf, WeirError } from '../../errors.ts';
 import type { PartitionInfo } from '../connector.ts';
+import { readFully } from './file-extent.ts';
 import type { InputFile, InputFolder } from './input.ts';
 import { isDataFile, splitPattern } from './pattern.ts';
 
 const MOST_OPEN_FILES = 64;
+
+interface OpenFile {
+  descriptor: number;
+  inode: number;
+}
 
 /** Reads are synchronous: from the page cache, the hop to the thread pool costs about as much as the read. */
 export class LocalInput implements InputFolder {
   private readonly pattern: string;
   private readonly baseDirectory: string;
   /** By path, the least recently used first. */
-  private readonly descriptors = new Map<string, { descriptor: number; inode: number }>();
+  private readonly descriptors = new Map<string, OpenFile>();
 
   constructor(pattern: string, baseDirectory: string) {
     this.pattern = pattern;
@@ -38,14 +44,8 @@ export class LocalInput implements InputFolder {
         if (this.descriptors.get(path)?.inode !== stats?.ino) this.release(path);
         return stats?.size;
       },
-      read: async (into, position) => {
-        const descriptor = this.descriptorOf(path);
-        let filled = 0;
-        for (let count = -1; count !== 0 && filled < into.length; filled += count) {
-          count = readSync(descriptor, into, filled, into.length - filled, position + filled);
-        }
-        return filled;
-      },
+      read: async (into, position) => readFully(this.opened(path).descriptor, into, position),
+      range: (start, length) => ({ path, inode: this.opened(path).inode, start, length }),
       close: () => this.release(path),
     };
   }
@@ -67,7 +67,7 @@ export class LocalInput implements InputFolder {
     return found.filter((path) => isDataFile(path, glob)).map((path) => resolve(cwd, path));
   }
 
-  private descriptorOf(path: string): number {
+  private opened(path: string): OpenFile {
     let entry = this.descriptors.get(path);
     this.descriptors.delete(path);
     if (!entry) {
@@ -76,7 +76,7 @@ export class LocalInput implements InputFolder {
       entry = { descriptor, inode: fstatSync(descriptor).ino };
     }
     this.descriptors.set(path, entry);
-    return entry.descriptor;
+    return entry;
   }
 
   private release(path: string): void {

@@ -34,6 +34,8 @@ const CHECKED_BYTES = 1024;
 /** The layout is judged from the first of these that is enough. */
 const SAMPLE_BYTES = { json: [4096, 1024 * 1024], csv: [65_536, 1024 * 1024] };
 const GUESSED_ROW_BYTES = 512;
+/** How much of the end of a range is searched for a line feed. */
+const RANGE_END_BYTES = 16 << 10;
 
 /** One buffer for all the files of a source, which reads one at a time. */
 export class ReadBuffer {
@@ -70,6 +72,9 @@ export class TextScanner implements Scanner {
     const { text, layout } = this;
     if (!text || !layout) return noRows;
 
+    const range = layout.cut === cutLines && (await this.cutRange(text, position, limits, size));
+    if (range) return range;
+
     const behind = Math.min(position.offset, CHECKED_BYTES);
     let wanted = Math.max(1, Math.min(limits.maxBytes, (limits.maxRows + 1) * GUESSED_ROW_BYTES, MAX_ROW_BYTES));
     for (; ; wanted = Math.min(4 * wanted, MAX_ROW_BYTES + 1)) {
@@ -103,6 +108,35 @@ export class TextScanner implements Scanner {
 
   close(): void {
     this.text?.close();
+  }
+
+  /** The middle of a large file is cut by its last line feed alone. A followed file might be gone before it is read. */
+  private async cutRange(
+    text: Text,
+    position: TextPosition,
+    limits: ReadLimits,
+    size: number,
+  ): Promise<ReadResult | undefined> {
+    const { maxRangeBytes = 0, maxRows } = limits;
+    const most = Math.min(maxRangeBytes, MAX_ROW_BYTES, size - text.fileOffset(position.offset));
+    const isPlain = this.plan.bounded && maxRows === Number.POSITIVE_INFINITY && !position.skip;
+    if (!text.range || !isPlain || position.offset < CHECKED_BYTES || most <= RANGE_END_BYTES) return undefined;
+    const window = this.buffer.take(RANGE_END_BYTES);
+    const behind = window.subarray(0, CHECKED_BYTES);
+    await text.read(behind, position.offset - CHECKED_BYTES);
+    if (crc32(behind) !== position.tail) throw changedFile('was replaced');
+    const windowAt = position.offset + most - window.length;
+    const end = window.subarray(0, await text.read(window, windowAt)).lastIndexOf(LINE_FEED) + 1;
+    if (end < CHECKED_BYTES) return undefined;
+    const offset = windowAt + end;
+    const done = text.fileOffset(offset);
+    return {
+      kind: 'rows',
+      chunk: { bytes: window.subarray(0, 0) },
+      range: text.range(position.offset, offset - position.offset),
+      position: { offset, head: position.head, tail: crc32(window.subarray(end - CHECKED_BYTES, end)) },
+      progress: { done, left: size - done },
+    };
   }
 
   private cut(

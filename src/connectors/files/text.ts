@@ -5,7 +5,7 @@ import { detectEncoding, type Encoding, transcoder } from '../../formats/encodin
 import { type InputFile, readRange } from './input.ts';
 
 /** A file as UTF-8 with line feeds, however it is compressed and encoded. */
-export interface Text extends Pick<InputFile, 'read' | 'close'> {
+export interface Text extends Pick<InputFile, 'read' | 'range' | 'close'> {
   /** No later read starts before this position, or else it is slow. */
   release(position: number): void;
   /** About how much of the file itself lies before a position that has just been read. */
@@ -43,7 +43,9 @@ export async function openText(
   const toUtf8 = (): ((piece: Buffer) => Buffer) => (encoding === 'utf-8' ? (piece) => piece : transcoder(encoding));
   const onlyReturns = endsLinesWithReturns(toUtf8()(head.subarray(markBytes)));
   if (!compression && encoding === 'utf-8' && !onlyReturns) {
+    const { range } = file;
     return {
+      range: range && ((start, length) => range(start + markBytes, length)),
       read: (into, position) => file.read(into, position + markBytes),
       fileOffset: (position) => position + markBytes,
       release: () => {},

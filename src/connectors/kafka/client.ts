@@ -20,6 +20,7 @@ export {
   type Reader,
   Writer,
 } from '@platformatic/kafka';
+export { recycleResponse } from './responses.ts';
 
 // The library calls this, and Node 20 lacks it.
 (Promise as { withResolvers?: unknown }).withResolvers ??= () => {

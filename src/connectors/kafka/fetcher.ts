@@ -1,9 +1,8 @@
 import { sleep } from '../../clock.ts';
 import type { WeirError } from '../../errors.ts';
-import { collectGarbage } from '../../garbage.ts';
 import type { ConnectorContext } from '../connector.ts';
 import { committedBatches, type RawBatch, splitBatches } from './batches.ts';
-import { ProtocolError } from './client.ts';
+import { ProtocolError, recycleResponse } from './client.ts';
 import { type Address, type Cluster, READ_COMMITTED } from './cluster.ts';
 import { explain, isRetriable } from './errors.ts';
 import { type Fetched, fetchApi } from './requests.ts';
@@ -37,10 +36,8 @@ export class Feed {
 
 const OFFSET_OUT_OF_RANGE = 1;
 const MOST_BUFFERED_BYTES = 32 * 1024 * 1024;
-const PARTITION_BYTES = { least: 65_536, most: 2 * 1024 * 1024 };
+const PARTITION_BYTES = { least: 65_536, most: 3.5 * 1024 * 1024 };
 const RESPONSE_BYTES = 8 * 1024 * 1024;
-/** Fetched bytes lie outside the heap, where V8 frees them by marking the whole heap unless a young collection comes first. */
-const COLLECT_EVERY_BYTES = 6 * 1024 * 1024;
 const LONG_WAIT_MS = 500;
 /** While a partition is left out of a fetch because its buffer is full, it must not wait long for the next. */
 const SHORT_WAIT_MS = 10;
@@ -57,7 +54,8 @@ export class Fetcher {
   private readonly feeds = new Set<Feed>();
   private readonly busy = new Set<Address>();
   private scheduled = false;
-  private uncollectedBytes = 0;
+  /** The memory of responses that feeds may still refer to. */
+  private readonly received = new Set<ArrayBufferLike>();
 
   constructor(cluster: Cluster, topic: string, context: ConnectorContext) {
     this.cluster = cluster;
@@ -111,10 +109,7 @@ export class Fetcher {
     return this.occupying(leader, feeds, async () => {
       const partitions = feeds.map(({ partition, fetchOffset }) => ({ partition, offset: fetchOffset, maxBytes }));
       const request = { topic: this.topic, isolation: READ_COMMITTED, maxWaitMs, maxBytes: RESPONSE_BYTES, partitions };
-      if (this.uncollectedBytes >= COLLECT_EVERY_BYTES) {
-        this.uncollectedBytes = 0;
-        collectGarbage('young');
-      }
+      this.recycle();
       const results = new Map(
         (await this.cluster.call(leader, fetchApi, [request], 'fetch')).map((result) => [result.partition, result]),
       );
@@ -129,6 +124,12 @@ export class Fetcher {
       }
       return failed;
     });
+  }
+
+  private recycle(): void {
+    const inUse = new Set<ArrayBufferLike>();
+    for (const feed of this.feeds) for (const { bytes } of feed.batches) inUse.add(bytes.buffer);
+    for (const buffer of this.received) if (!inUse.has(buffer) && this.received.delete(buffer)) recycleResponse(buffer);
   }
 
   /** `work` says whether some feed failed. */
@@ -156,7 +157,7 @@ export class Fetcher {
       return;
     }
     if (fetched.errorCode !== 0) throw new ProtocolError(fetched.errorCode);
-    this.uncollectedBytes += fetched.records.length;
+    this.received.add(fetched.records.buffer);
     const batches = splitBatches(fetched.records);
     const news = batches.length > 0 || feed.highWatermark === undefined;
     for (const batch of committedBatches(batches, fetched.aborted)) {

@@ -1,5 +1,6 @@
 import type { Column, Value } from '../column.ts';
 import type { Cells, Layout } from '../state/cells.ts';
+import type { Kernel } from '../state/fast-cells.ts';
 
 /** A batch's rows, each bound for an entry. */
 export interface Contribution {
@@ -21,6 +22,8 @@ export interface Contribution {
  */
 export interface Accumulator {
   add(cells: Cells, rows: Contribution): void;
+  /** Does what `add` does, for most rows. */
+  readonly kernel?: Kernel;
   /** Leaves `from` as it was, and shares nothing with it that either might change. */
   merge(into: Cells, entry: number, from: Cells, fromEntry: number): void;
   /** May throw a ValueError. */

@@ -2,6 +2,7 @@ import type { TypeKind } from '../../plan/types.ts';
 import { isText, PRESENT, type Value } from '../column.ts';
 import { compareValues } from '../compare.ts';
 import type { Cells } from '../state/cells.ts';
+import type { Kernel } from '../state/fast-cells.ts';
 import type { Accumulator, Contribution, Slots } from './accumulator.ts';
 
 const EMPTY = 0;
@@ -10,6 +11,7 @@ const IN_OBJECT = 2;
 
 /** `min` and `max` over rows that are never retracted. */
 export class Extreme implements Accumulator {
+  readonly kernel: Kernel | undefined;
   /** Where the value is, and then the value if it is a number. */
   private readonly slot: number;
   private readonly objectSlot: number;
@@ -19,6 +21,7 @@ export class Extreme implements Accumulator {
   /** `direction` is 1 for `max` and -1 for `min`. */
   constructor(slots: Slots, kind: TypeKind, direction: number) {
     this.slot = slots.numbers(2);
+    this.kernel = isText(kind) ? undefined : { name: direction > 0 ? 'greatest' : 'least', slot: this.slot };
     this.objectSlot = slots.object();
     this.kind = kind;
     this.direction = direction;

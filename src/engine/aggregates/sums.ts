@@ -2,13 +2,16 @@ import { ValueError } from '../../errors.ts';
 import { type ColumnType, formatType } from '../../plan/types.ts';
 import { narrow, PRESENT, type Value } from '../column.ts';
 import type { Cells } from '../state/cells.ts';
+import type { Kernel } from '../state/fast-cells.ts';
 import type { Accumulator, Contribution, Slots } from './accumulator.ts';
 
 export class Count implements Accumulator {
+  readonly kernel: Kernel;
   private readonly slot: number;
 
   constructor(slots: Slots) {
     this.slot = slots.numbers();
+    this.kernel = { name: 'count', slot: this.slot };
   }
 
   add({ numbers, width }: Cells, { length, entries, signs }: Contribution): void {
@@ -38,6 +41,7 @@ export function checkedSum(sum: bigint, type: ColumnType): number | bigint {
 
 /** `sum` and `avg` of ints and decimals. Only the result is checked for overflow, so the order of rows cannot matter. */
 export class ExactSum implements Accumulator {
+  readonly kernel: Kernel;
   /** The count, and then the part of the sum that is a safe integer. */
   private readonly slot: number;
   private readonly excess: number;
@@ -47,6 +51,7 @@ export class ExactSum implements Accumulator {
   /** `type` is the result's for a sum, and the argument's for an average. */
   constructor(slots: Slots, type: ColumnType, average: boolean) {
     this.slot = slots.numbers(2);
+    this.kernel = { name: 'exactSum', slot: this.slot };
     this.excess = slots.object();
     this.type = type;
     this.average = average;
@@ -94,12 +99,14 @@ export class ExactSum implements Accumulator {
 
 /** `sum` and `avg` of floats. Rounding errors are kept aside, so that retracting a huge value leaves the small ones. */
 export class FloatSum implements Accumulator {
+  readonly kernel: Kernel;
   /** The count, the sum and its rounding error. */
   private readonly slot: number;
   private readonly average: boolean;
 
   constructor(slots: Slots, average: boolean) {
     this.slot = slots.numbers(3);
+    this.kernel = { name: 'floatSum', slot: this.slot };
     this.average = average;
   }
 

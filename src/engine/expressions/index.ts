@@ -39,7 +39,7 @@ function compileColumn(expr: Expr): (batch: Batch, onError: OnError) => Column {
     typeof value === 'string' ? storeString(column, row, value) : column.set(row, value),
   );
   return (batch, onError) => {
-    const column = Column.allocate(expr.type.kind, batch.length);
+    const column = Column.scratch(expr.type.kind, batch.length);
     run(batch, column, onError);
     return column;
   };

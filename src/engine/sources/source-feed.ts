@@ -8,6 +8,7 @@ import type { BadRow, BadRows } from '../bad-rows.ts';
 import { type Batch, rowsMarked } from '../batch.ts';
 import type { Chunk, DecodedRows, Decoder, UndecodedRow } from '../codec.ts';
 import { hasNull, NULL } from '../column.ts';
+import { withScratch } from '../scratch.ts';
 import type { Outlet } from '../steps/step.ts';
 import { formatTimestamp } from '../values/timestamp.ts';
 import { type SourceSummary, SourceWatermark } from './source-watermark.ts';
@@ -69,7 +70,13 @@ export class SourceFeed {
     const reading = this.readings.get(partition) as Reading;
     const { cursor } = reading;
     cursor.idle = false;
-    cursor.consumed = this.setup.decoder.decode(chunk, cursor.consumed, (rows) => this.push(reading, rows, now));
+    try {
+      cursor.consumed = this.setup.decoder.decode(chunk, cursor.consumed, (rows) =>
+        withScratch(() => this.push(reading, rows, now)),
+      );
+    } finally {
+      chunk.extent?.close();
+    }
     cursor.position = position;
     return this.watermarkOf(cursor);
   }
@@ -127,16 +134,17 @@ export class SourceFeed {
     if (eventTime) {
       batch.time = columns[eventTime.column].numbers;
       const { flags } = columns[eventTime.column];
-      const span = this.spanOf(batch, before, eventTime);
-      if (span.maxTime > now + eventTime.maxFutureSkewMs || hasNull(flags, length)) {
+      let maxTime = greatestOf(batch.time, length, before);
+      if (maxTime > now + eventTime.maxFutureSkewMs || hasNull(flags, length)) {
         const untimely = this.findUntimely(rows, eventTime, now);
         bad = [...bad, ...untimely.bad].sort((a, b) => a.offset - b.offset);
         batch = rowsMarked(batch, untimely.marks, 0);
-        Object.assign(span, this.spanOf(batch, before, eventTime));
+        maxTime = greatestOf(batch.time, batch.length, before);
       }
       // A row that is not behind its watermark is late for no step.
-      if (span.anyBehind) batch.watermark = this.watermarksOf(batch, before, eventTime);
-      reading.cursor.maxTime = span.maxTime;
+      if (isAnyBehind(batch, before, eventTime.maxOutOfOrdernessMs, this.watermark.promised))
+        batch.watermark = this.watermarksOf(batch, before, eventTime);
+      reading.cursor.maxTime = maxTime;
     } else {
       reading.cursor.maxTime = Math.max(now, this.watermark.promised, before);
       batch.time = this.times = withRoom(this.times, length).fill(reading.cursor.maxTime, 0, length);
@@ -145,23 +153,6 @@ export class SourceFeed {
     if (bad.length > 0)
       this.setup.badRows.take(this.place(bad, batch, reading, eventTime ? before : reading.cursor.maxTime));
     this.setup.outputs[0].push(batch);
-  }
-
-  private spanOf(
-    { length, time }: Batch,
-    maxTimeBefore: number,
-    plan: EventTimePlan,
-  ): { maxTime: number; anyBehind: boolean } {
-    const floor = this.watermark.promised;
-    const delay = plan.maxOutOfOrdernessMs;
-    let maxTime = maxTimeBefore;
-    let anyBehind = false;
-    for (let row = 0; row < length; row++) {
-      const rowTime = time[row];
-      if (rowTime < floor || rowTime < maxTime - delay) anyBehind = true;
-      if (rowTime > maxTime) maxTime = rowTime;
-    }
-    return { maxTime, anyBehind };
   }
 
   private watermarksOf(
@@ -225,4 +216,19 @@ export class SourceFeed {
       };
     });
   }
+}
+
+function greatestOf(times: Float64Array, length: number, least: number): number {
+  let greatest = least;
+  for (let row = 0; row < length; row++) if (times[row] > greatest) greatest = times[row];
+  return greatest;
+}
+
+function isAnyBehind({ length, time }: Batch, maxTimeBefore: number, delayMs: number, floor: number): boolean {
+  let watermark = Math.max(maxTimeBefore - delayMs, floor);
+  for (let row = 0; row < length; row++) {
+    if (time[row] < watermark) return true;
+    if (time[row] - delayMs > watermark) watermark = time[row] - delayMs;
+  }
+  return false;
 }

@@ -1,14 +1,17 @@
 // A key is a run of 32-bit words, a few per column. Each column says where it ends, so ('ab','c') and ('a','bc') differ.
 // The encoding and the hash are part of the stored format: they decide which virtual node a key belongs to.
+// ../assembly/probes.ts does the same for short keys.
+
 import type { TypeKind } from '../../plan/types.ts';
 import { withRoom } from '../arrays.ts';
 import { Column, isText, NULL, PRESENT } from '../column.ts';
+import { scratchInts } from '../scratch.ts';
 import { KEYS_ONLY, Records } from './records.ts';
 
 // Any other first word is a small integer, or the length of a text.
 const NULL_MARK = -0x8000_0000;
 const DOUBLE_MARK = NULL_MARK + 1;
-export const WIDE_MARK = NULL_MARK + 2;
+const WIDE_MARK = NULL_MARK + 2;
 const WIDE_WORDS = 4;
 
 const double = new Float64Array(1);
@@ -122,12 +125,12 @@ function writeNumber(value: number, words: Int32Array, at: number): number {
   return at + 3;
 }
 
-/** The leading columns of the given entries' keys. Text stays in the records, which must not change while it is used. */
+/** The leading columns of the given entries' keys, in scratch arrays. Text stays in the records, which must not change while it is used. */
 export function decodeKeys(records: Records, entries: Int32Array, count: number, kinds: readonly TypeKind[]): Column[] {
-  const cursors = new Int32Array(count);
+  const cursors = scratchInts(count);
   for (let row = 0; row < count; row++) cursors[row] = records.keyStarts[entries[row]];
   return kinds.map((kind) => {
-    const column = Column.allocate(kind, count);
+    const column = Column.scratch(kind, count);
     (isText(kind) ? readTexts : readNumbers)(records.words, cursors, count, column);
     return column;
   });

@@ -1,194 +1,134 @@
 import { withRoom } from '../arrays.ts';
-import { type Column, isText } from '../column.ts';
+import { NARROW_SLOT_BYTES, UNPLACED, WIDE_SLOT_BYTES } from '../assembly/layout.ts';
+import type { Column } from '../column.ts';
 import type { Layout } from './cells.ts';
-import { encodeKeys, hashWords, nodeOf } from './keys.ts';
-import {
-  homeOf,
-  KEY_WORDS,
-  LONG_KEY,
-  probeShortTexts,
-  probeSmallIntegers,
-  SLOT_WORDS,
-  SMALL_INTEGER,
-} from './probes.ts';
+import { FastCells } from './fast-cells.ts';
+import { GroupIndex } from './group-index.ts';
+import { encodeKeys } from './keys.ts';
 import { KEYS_ONLY, Records } from './records.ts';
 
-const FIRST_SLOTS = 256;
-const UNPLACED = -2;
-/** An index up to this size stays in a core's own cache while input streams through. */
-const CACHED_BYTES = 32 << 10;
+const FIRST_SLOTS = 1024;
+const FIRST_BUCKETS = 16;
+/** The index is made smaller once it has been far too large so many times in a row. */
+const IDLE_CLEARS = 16;
 
 /**
- * A combiner's entries, by group and tag. Every input row comes through here, so a small integer or a short text is
- * looked up straight from its column: with one cache line, and no branch that depends on its length.
+ * A combiner's entries, by group and tag. Every input row comes through here, so keys of up to 56 bytes are looked up in
+ * WebAssembly, and the numbers lie there too.
  *
- * A group that is looked up in two ways gets two entries, which its operator merges like any other two.
+ * A group may get two entries, which its operator merges like any other two. So an index that is full is simply replaced.
  */
 export class Partials extends Records {
   /** By entry. */
   tags: Int32Array = new Int32Array(0);
-  private index = new Int32Array(FIRST_SLOTS * SLOT_WORDS);
-  private indexed = 0;
-  private probes: Int32Array = new Int32Array(0);
+  fast: FastCells;
+  private index: GroupIndex;
+  private idleClears = 0;
+  /** For the keys that the index does not take: each bucket holds an entry plus one, or zero. */
+  private buckets = new Int32Array(FIRST_BUCKETS);
+  private longKeys = 0;
+  private rows: Int32Array = new Int32Array(0);
   private readonly virtualNodes: number;
   private readonly keys = new Records(KEYS_ONLY);
 
   constructor(layout: Layout, virtualNodes: number) {
     super(layout);
     this.virtualNodes = virtualNodes;
-    this.keys.reserve(1);
-    this.keys.words = new Int32Array(1 + KEY_WORDS);
+    this.index = new GroupIndex(FIRST_SLOTS, NARROW_SLOT_BYTES, virtualNodes);
+    this.fast = new FastCells(this.width, FIRST_SLOTS);
+    this.numbers = this.fast.numbers;
   }
 
   /** A row with a negative tag gets the entry -1. */
   findOrAdd(groups: Column[], count: number, tags: Int32Array, entries: Int32Array): void {
-    let unplaced = count;
-    if (groups.length === 1) {
-      this.probes = withRoom(this.probes, count * SLOT_WORDS);
-      (isText(groups[0].kind) ? probeShortTexts : probeSmallIntegers)(groups[0], count, tags, this.probes);
-      if (this.index.byteLength > CACHED_BYTES) this.fetchSlots(count);
-      unplaced = this.placeShort(count, entries);
-    } else {
-      entries.fill(UNPLACED, 0, count);
+    let unplaced = 0;
+    for (let row = 0; row < count; ) {
+      const { index } = this;
+      index.unplaced = 0;
+      const next = index.place(groups, row, count, tags, entries, this);
+      unplaced += index.unplaced;
+      if (next === row) this.replaceIndex((index.slots < 1 << 15 ? 4 : 2) * index.slots, index.slotBytes);
+      row = next;
     }
-    if (unplaced > 0) this.placeRest(groups, count, tags, entries);
+    if (unplaced === 0) return;
+    this.placeRest(groups, count, tags, entries);
+    if (16 * unplaced > count && this.index.slotBytes === NARROW_SLOT_BYTES)
+      this.replaceIndex(this.index.slots, WIDE_SLOT_BYTES);
   }
 
   /** Adds an entry that no lookup will find. */
   add(from: Records, row: number, tag: number): number {
     const entry = this.append(from, row);
-    if (entry >= this.tags.length) this.tags = withRoom(this.tags, entry + 1);
     this.tags[entry] = tag;
     return entry;
   }
 
+  override reserveCells(entries: number): void {
+    this.tags = withRoom(this.tags, entries);
+    if (entries * this.width <= this.numbers.length) return;
+    // Pages that are never touched cost nothing.
+    this.fast = new FastCells(this.width, 4 * entries);
+    this.fast.numbers.set(this.numbers.subarray(0, this.end * this.width));
+    this.numbers = this.fast.numbers;
+  }
+
   override clear(): void {
-    const slots = this.index.length / SLOT_WORDS;
+    const { index, buckets } = this;
     // After one large load, small ones should not pay for wiping all of its slots.
-    if (slots > FIRST_SLOTS && 16 * this.indexed < slots) this.index = new Int32Array(this.index.length / 2);
-    else if (this.indexed > 0) this.index.fill(0);
-    this.indexed = 0;
+    if (index.size > 0) this.idleClears = 16 * index.size < index.slots ? this.idleClears + 1 : 0;
+    if (this.idleClears >= IDLE_CLEARS && index.slots > FIRST_SLOTS)
+      this.replaceIndex(Math.max(FIRST_SLOTS, index.slots / 4), index.slotBytes);
+    else index.clear();
+    if (buckets.length > FIRST_BUCKETS + 16 * this.longKeys) this.buckets = new Int32Array(buckets.length / 2);
+    else if (this.longKeys > 0) buckets.fill(0);
+    this.longKeys = 0;
     super.clear();
   }
 
-  /** With no branch between them, these loads wait for memory together. In a lookup, each would wait alone. */
-  private fetchSlots(count: number): void {
-    const { index, probes } = this;
-    const mask = index.length - 1;
-    let seen = 0;
-    for (let probe = 0; probe < count * SLOT_WORDS; probe += SLOT_WORDS) seen |= index[probes[probe] & mask];
-    // Kept only so that the compiler keeps the loads.
-    this.keys.hashes[0] = seen;
-  }
-
-  /** Returns how many rows it left unplaced. */
-  private placeShort(count: number, entries: Int32Array): number {
-    const { probes } = this;
-    let { index } = this;
-    let unplaced = 0;
-    for (let row = 0; row < count; row++) {
-      const probe = row * SLOT_WORDS;
-      const tag = probes[probe + 1];
-      const kind = probes[probe + 2];
-      if (kind === LONG_KEY) {
-        entries[row] = UNPLACED;
-        unplaced++;
-        continue;
-      }
-      const mask = index.length - 1;
-      let at = probes[probe] & mask;
-      for (; index[at] !== 0; at = (at + SLOT_WORDS) & mask) {
-        let differs = (index[at + 1] ^ tag) | (index[at + 2] ^ kind) | (index[at + 3] ^ probes[probe + 3]);
-        if (kind !== SMALL_INTEGER) {
-          differs |= (index[at + 4] ^ probes[probe + 4]) | (index[at + 5] ^ probes[probe + 5]);
-          differs |= (index[at + 6] ^ probes[probe + 6]) | (index[at + 7] ^ probes[probe + 7]);
-        }
-        if (differs === 0) break;
-      }
-      if (index[at] !== 0) {
-        entries[row] = index[at] - 1;
-      } else {
-        for (let word = 3; word < SLOT_WORDS; word++) index[at + word] = probes[probe + word];
-        entries[row] = this.addShort(at, tag, kind);
-        ({ index } = this);
-      }
-    }
-    return unplaced;
+  private replaceIndex(slots: number, slotBytes: number): void {
+    this.index = new GroupIndex(slots, slotBytes, this.virtualNodes);
+    this.idleClears = 0;
   }
 
   private placeRest(groups: Column[], count: number, tags: Int32Array, entries: Int32Array): void {
-    const rows = new Int32Array(count);
+    this.rows = withRoom(this.rows, count);
+    const { keys, rows } = this;
     let length = 0;
     for (let row = 0; row < count; row++) {
       if (tags[row] < 0) entries[row] = -1;
       else if (entries[row] === UNPLACED) rows[length++] = row;
     }
-    const { keys } = this;
-    encodeKeys(
-      keys,
-      length === count ? groups : groups.map((column) => column.take(rows, length)),
-      length,
-      this.virtualNodes,
-    );
+    const columns = length === count ? groups : groups.map((column) => column.take(rows, length));
+    encodeKeys(keys, columns, length, this.virtualNodes);
     for (let key = 0; key < length; key++) entries[rows[key]] = this.placeLong(key, tags[rows[key]]);
   }
 
   private placeLong(key: number, tag: number): number {
-    const { index, keys } = this;
+    const { buckets, keys } = this;
     const hash = keys.hashes[key];
-    const mask = index.length - 1;
-    let at = homeOf(tag, LONG_KEY, hash, 0, 0, 0, 0) & mask;
-    for (; index[at] !== 0; at = (at + SLOT_WORDS) & mask) {
-      const differs = (index[at + 1] ^ tag) | (index[at + 2] ^ LONG_KEY) | (index[at + 3] ^ hash);
-      if (differs === 0 && this.hasKey(index[at] - 1, keys, key)) return index[at] - 1;
+    const mask = buckets.length - 1;
+    let bucket = homeOf(hash, tag) & mask;
+    for (; buckets[bucket] !== 0; bucket = (bucket + 1) & mask) {
+      const entry = buckets[bucket] - 1;
+      if (this.hashes[entry] === hash && this.tags[entry] === tag && this.hasKey(entry, keys, key)) return entry;
     }
-    index[at + 3] = hash;
-    return this.fillSlot(at, tag, LONG_KEY, key);
-  }
-
-  /** Adds the key whose words are in the slot, encoded as `encodeKeys` would. */
-  private addShort(at: number, tag: number, kind: number): number {
-    const { index, keys } = this;
-    const { words } = keys;
-    let length = 0;
-    if (kind >= 0) words[length++] = kind;
-    for (let word = 0; word < (kind < 0 ? 1 : (kind + 3) >> 2); word++) words[length++] = index[at + 3 + word];
-    const hash = hashWords(words, 0, length);
-    keys.keyStarts[0] = 0;
-    keys.keyLengths[0] = length;
-    keys.hashes[0] = hash;
-    keys.nodes[0] = nodeOf(hash, this.virtualNodes);
-    return this.fillSlot(at, tag, kind, 0);
-  }
-
-  private fillSlot(at: number, tag: number, kind: number, key: number): number {
-    const entry = this.add(this.keys, key, tag);
-    this.index[at] = entry + 1;
-    this.index[at + 1] = tag;
-    this.index[at + 2] = kind;
-    if (2 * SLOT_WORDS * ++this.indexed > this.index.length) this.growIndex();
+    const entry = this.add(keys, key, tag);
+    buckets[bucket] = entry + 1;
+    if (2 * ++this.longKeys > buckets.length) this.growBuckets();
     return entry;
   }
 
-  private growIndex(): void {
-    const old = this.index;
-    const index = new Int32Array(2 * old.length);
-    const mask = index.length - 1;
-    for (let from = 0; from < old.length; from += SLOT_WORDS) {
-      if (old[from] === 0) continue;
-      let at =
-        homeOf(
-          old[from + 1],
-          old[from + 2],
-          old[from + 3],
-          old[from + 4],
-          old[from + 5],
-          old[from + 6],
-          old[from + 7],
-        ) & mask;
-      while (index[at] !== 0) at = (at + SLOT_WORDS) & mask;
-      for (let word = 0; word < SLOT_WORDS; word++) index[at + word] = old[from + word];
+  private growBuckets(): void {
+    const buckets = new Int32Array(2 * this.buckets.length);
+    const mask = buckets.length - 1;
+    for (const held of this.buckets) {
+      if (held === 0) continue;
+      let bucket = homeOf(this.hashes[held - 1], this.tags[held - 1]) & mask;
+      while (buckets[bucket] !== 0) bucket = (bucket + 1) & mask;
+      buckets[bucket] = held;
     }
-    this.index = index;
+    this.buckets = buckets;
   }
 }
+
+const homeOf = (hash: number, tag: number): number => hash ^ Math.imul(tag, 0x9e37_79b1);

@@ -2,6 +2,7 @@ import type { Watermarks } from '../../plan/progress.ts';
 import { Budget, type BudgetSetup } from './budget.ts';
 import { type ChangeBlock, Changelog } from './changelog.ts';
 import { RecordReader } from './record-format.ts';
+import { SpareTables } from './spare-tables.ts';
 import type { StateTable } from './state-table.ts';
 import { type Page, StepPages } from './step-pages.ts';
 
@@ -23,6 +24,7 @@ export const STATE_LIMITS: StateLimits = {
 };
 
 const COMPACTION_STEPS_AT_ONCE = 8;
+const MOST_SPARE_BYTES = 16 << 20;
 
 const NO_BUDGET: BudgetSetup = { memoryBytes: Number.POSITIVE_INFINITY };
 const MOST_NODES = 1 << 15;
@@ -45,6 +47,7 @@ export class StateStore {
   private readonly limits: StateLimits;
   private readonly steps = new Map<string, StepPages>();
   private readonly ownership = { epoch: 1, lostIn: new Int32Array(MOST_NODES) };
+  private readonly spares: SpareTables;
   private sealedBlocks = 0;
   /** The log's size is the counters less these, which are negative for what earlier attempts wrote. */
   private base = { firstBlock: 0, firstRecord: 0 };
@@ -54,13 +57,14 @@ export class StateStore {
   /** `onSealed` gets the blocks of an attempt, numbered from 0. */
   constructor(onSealed: (block: ChangeBlock, sequence: number) => void, limits = STATE_LIMITS, budget = NO_BUDGET) {
     this.limits = limits;
+    this.spares = new SpareTables(Math.min(MOST_SPARE_BYTES, budget.memoryBytes / 16));
     this.changelog = new Changelog(limits.changelogBytes, (block) => onSealed(block, this.sealedBlocks++));
     this.budget = new Budget(budget, this.steps, () => this.compaction && this.startCompaction());
   }
 
   of(step: string): StepPages {
-    const { changelog, budget, ownership } = this;
-    const pages = this.steps.get(step) ?? new StepPages({ step, changelog, spill: budget, ownership });
+    const { changelog, budget, ownership, spares } = this;
+    const pages = this.steps.get(step) ?? new StepPages({ step, changelog, spill: budget, ownership, spares });
     this.steps.set(step, pages);
     return pages;
   }

@@ -12,7 +12,8 @@ const LOGGED = 4;
 
 /** A table that is checkpointed. Whoever changes an entry's cells calls `touch`, before or after. */
 export class StateTable extends Table {
-  readonly info: TableInfo;
+  /** Changes when a dropped table is used again. */
+  info: TableInfo;
   changedCount = 0;
   private readonly changelog: Changelog;
   private marks: Uint8Array = new Uint8Array(0);
@@ -51,6 +52,13 @@ export class StateTable extends Table {
   override remove(entry: number): void {
     if (this.marks[entry] & LOGGED) this.changelog.remove(this.info, this, entry);
     this.forget(entry);
+  }
+
+  /** For a table that has expired: nothing is logged. */
+  override clear(): void {
+    this.marks.fill(0, 0, this.end);
+    this.changedCount = this.queueLength = 0;
+    super.clear();
   }
 
   /** Removes an entry that stays in the checkpoint, because it is now another worker's. */

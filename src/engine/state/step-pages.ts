@@ -3,6 +3,7 @@ import { type ChangeBlock, Changelog, type TableInfo } from './changelog.ts';
 import { tableFootprint } from './footprint.ts';
 import { RecordReader } from './record-format.ts';
 import { KEYS_ONLY, Records } from './records.ts';
+import type { SpareTables } from './spare-tables.ts';
 import type { StateTable } from './state-table.ts';
 import { StepState } from './step-state.ts';
 
@@ -21,6 +22,7 @@ export interface PageSetup {
   step: string;
   changelog: Changelog;
   spill: Spill;
+  spares: SpareTables;
   /** The number of the attempt in hand, and for each virtual node that of the last in which it was another worker's. */
   ownership: { epoch: number; lostIn: Int32Array };
 }
@@ -104,7 +106,7 @@ export class Page {
   }
 
   private replayBlocks(read: (name: string) => Uint8Array): StepState {
-    const state = new StepState(this.setup.step, this.setup.changelog);
+    const state = new StepState(this.setup.step, this.setup.changelog, this.setup.spares);
     for (const { name, tables, epoch } of this.blocks) this.replay({ tables, bytes: read(name) }, state, epoch);
     return state;
   }

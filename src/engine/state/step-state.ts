@@ -1,11 +1,8 @@
 import { END_OF_TIME } from '../../time.ts';
 import type { Layout } from './cells.ts';
 import type { Changelog } from './changelog.ts';
+import type { SpareTables } from './spare-tables.ts';
 import { StateTable } from './state-table.ts';
-
-const MOST_REMEMBERED_SIZES = 4;
-/** Growing a table beyond this costs little for each entry. */
-const MOST_EXPECTED_ENTRIES = 1 << 15;
 
 /**
  * The tables of one step. All that an operator must remember is in them: whatever else it keeps, it can work out again
@@ -15,10 +12,10 @@ export class StepState {
   private readonly step: string;
   private readonly changelog: Changelog;
   private readonly byId = new Map<string, StateTable>();
-  /** A window is usually about as large as the one that has just closed. Each size serves one new table. */
-  private readonly droppedSizes: [entries: number, words: number][] = [];
+  private readonly spares: SpareTables | undefined;
 
-  constructor(step: string, changelog: Changelog) {
+  constructor(step: string, changelog: Changelog, spares?: SpareTables) {
+    this.spares = spares;
     this.step = step;
     this.changelog = changelog;
   }
@@ -28,9 +25,8 @@ export class StepState {
     const name = id.join();
     let table = this.byId.get(name);
     if (!table) {
-      table = new StateTable({ step: this.step, id, width, objectWidth, expiresAt }, this.changelog);
-      const size = this.droppedSizes.shift();
-      if (size) table.expect(...size);
+      const info = { step: this.step, id, width, objectWidth, expiresAt };
+      table = this.spares?.take(info) ?? new StateTable(info, this.changelog);
       this.byId.set(name, table);
     }
     return table;
@@ -44,16 +40,9 @@ export class StepState {
     return this.byId.get(table.info.id.join()) === table;
   }
 
+  /** The table may come back as another, so nothing must refer to it or to its text any more. */
   drop(table: StateTable): void {
     this.byId.delete(table.info.id.join());
-    if (
-      table.size <= MOST_EXPECTED_ENTRIES &&
-      this.droppedSizes.push([table.size, table.wordsUsed]) > MOST_REMEMBERED_SIZES
-    )
-      this.droppedSizes.shift();
-  }
-
-  dropAll(): void {
-    this.byId.clear();
+    this.spares?.keep(table);
   }
 }

@@ -1,4 +1,5 @@
 import { grownLength, withRoom } from '../arrays.ts';
+import { scratchInts } from '../scratch.ts';
 import { Records } from './records.ts';
 
 const FREE = -1;
@@ -12,14 +13,6 @@ export class Table extends Records {
   private freeEntries: Int32Array = new Int32Array(0);
   private freeCount = 0;
   private deadWords = 0;
-
-  /** Gives an empty table room for a little more than so many entries and words of keys. */
-  expect(entries: number, words: number): void {
-    const room = entries + (entries >> 2);
-    this.reserve(room);
-    this.words = withRoom(this.words, words + (words >> 2));
-    if (2 * room > this.buckets.length) this.rehash(1 << (32 - Math.clz32(2 * room)));
-  }
 
   /** The entry with the key of `from[row]`, or -1. */
   find(from: Records, row: number): number {
@@ -55,8 +48,9 @@ export class Table extends Records {
     return this.keyLengths[entry] !== FREE;
   }
 
+  /** In a scratch array. */
   liveEntries(): Int32Array {
-    const entries = new Int32Array(this.end - this.freeCount);
+    const entries = scratchInts(this.end - this.freeCount);
     let count = 0;
     for (let entry = 0; entry < this.end; entry++) if (this.isLive(entry)) entries[count++] = entry;
     return entries;

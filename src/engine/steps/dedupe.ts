@@ -1,6 +1,7 @@
 import type { DedupePlan } from '../../plan/plan.ts';
 import { type Batch, rowsMarked } from '../batch.ts';
 import type { Column } from '../column.ts';
+import { scratchBytes } from '../scratch.ts';
 import { encodeKeys } from '../state/keys.ts';
 import { KEYS_ONLY, Records } from '../state/records.ts';
 import { Timers } from '../state/timers.ts';
@@ -23,7 +24,7 @@ export function dedupeStep({ input, by, ttlMs }: DedupePlan, context: StepContex
       for (const entry of seen.liveEntries()) expiry.set(entry, seen.number(entry, 0) + ttlMs);
       return {
         process(batch) {
-          const keep = new Uint8Array(batch.length);
+          const keep = scratchBytes(batch.length);
           encodeKeys(keys, keyColumns(batch), batch.length, context.virtualNodes);
           for (let row = 0; row < batch.length; row++) {
             const entry = seen.update(keys, row);

@@ -3,6 +3,7 @@ import { END_OF_TIME, NO_TIME } from '../../time.ts';
 import { BATCH_ROWS } from '../arrays.ts';
 import { type Batch, makeBatch, windowEnds } from '../batch.ts';
 import { Column, NULL } from '../column.ts';
+import { scratchBytes, scratchFloats, scratchInts, withScratch } from '../scratch.ts';
 import { encodeKeys } from '../state/keys.ts';
 import { KEYS_ONLY, Records } from '../state/records.ts';
 import type { StateTable } from '../state/state-table.ts';
@@ -62,10 +63,12 @@ function joinOperator(plan: JoinPlan, codecs: RowRecords[], { state, emit }: Ope
     },
     advance(watermark) {
       for (const tables of windows.takeUpTo(watermark)) {
-        const [left, right] = tables.map((table, side) =>
-          codecs[side].decode(table, withCopies(table, table.liveEntries())),
-        );
-        matcher.join(left, right);
+        withScratch(() => {
+          const [left, right] = tables.map((table, side) =>
+            codecs[side].decode(table, withCopies(table, table.liveEntries())),
+          );
+          matcher.join(left, right);
+        });
         for (const table of tables) state.drop(table);
       }
     },
@@ -100,8 +103,8 @@ class Matcher {
     };
 
     // The right rows of each key form a chain. One with a NULL key is in none, so nothing finds it.
-    const firstRow = new Int32Array(right.length).fill(NO_ROW);
-    const nextRow = new Int32Array(right.length);
+    const firstRow = scratchInts(right.length).fill(NO_ROW);
+    const nextRow = scratchInts(right.length);
     const rightKeys = joinColumns(plan, right, RIGHT);
     index.clear();
     encodeKeys(keys, rightKeys, right.length, 1);
@@ -112,7 +115,7 @@ class Matcher {
       firstRow[entry] = row;
     }
 
-    const matched = new Uint8Array(right.length);
+    const matched = scratchBytes(right.length);
     encodeKeys(keys, joinColumns(plan, left, LEFT), left.length, 1);
     for (let row = 0; row < left.length; row++) {
       const entry = index.find(keys, row);
@@ -129,7 +132,7 @@ class Matcher {
   /** For each pair, over the rows that it has. */
   private greaterOf(ofLeft: Float64Array, ofRight: Float64Array, count: number): Float64Array {
     const { leftRows, rightRows } = this;
-    const greater = new Float64Array(count);
+    const greater = scratchFloats(count);
     for (let row = 0; row < count; row++) {
       greater[row] = Math.max(
         leftRows[row] < 0 ? NO_TIME : ofLeft[leftRows[row]],

@@ -3,6 +3,7 @@ import { BATCH_ROWS, firstIndexes } from '../arrays.ts';
 import { type Batch, takeRows } from '../batch.ts';
 import type { Column } from '../column.ts';
 import { compareValues } from '../compare.ts';
+import { withScratch } from '../scratch.ts';
 import { Records } from '../state/records.ts';
 import type { StateTable } from '../state/state-table.ts';
 import { Timers } from '../state/timers.ts';
@@ -117,7 +118,9 @@ class Sorter implements Operator {
 
   /** The entries are in order of time. */
   private release(entries: Int32Array): void {
-    this.consumer.process(this.breakTies(this.codec.decode(this.rows, withCopies(this.rows, entries))));
+    withScratch(() =>
+      this.consumer.process(this.breakTies(this.codec.decode(this.rows, withCopies(this.rows, entries)))),
+    );
     for (let index = 0; index < entries.length; index++) this.rows.remove(entries[index]);
   }
 

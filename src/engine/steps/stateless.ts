@@ -3,6 +3,7 @@ import type { Expr } from '../../plan/sql/expression.ts';
 import type { Field } from '../../plan/types.ts';
 import { type Batch, rowsMarked, withColumns } from '../batch.ts';
 import { compilePredicate, compileProjection } from '../expressions/index.ts';
+import { scratchBytes } from '../scratch.ts';
 import { dropFailed, recordIn } from './failures.ts';
 import type { Failures, StepContext } from './step.ts';
 
@@ -11,7 +12,7 @@ export type Transform = (batch: Batch) => Batch;
 export function filterStep(plan: FilterPlan, context: StepContext): Transform {
   const test = compilePredicate(plan.condition);
   return (batch) => {
-    const keep = new Uint8Array(batch.length);
+    const keep = scratchBytes(batch.length);
     const failures: Failures = new Map();
     test(batch, keep, recordIn(failures));
     if (failures.size > 0) context.reject(batch, failures);

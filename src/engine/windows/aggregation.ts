@@ -9,7 +9,9 @@ import { withRoom } from '../arrays.ts';
 import { type Batch, isRetraction } from '../batch.ts';
 import { Column, hasNull, NULL, type Value, valuesAt } from '../column.ts';
 import { compilePredicate, compileProjection, type OnError } from '../expressions/index.ts';
+import { scratchBytes } from '../scratch.ts';
 import type { Cells } from '../state/cells.ts';
+import { Partials } from '../state/partials.ts';
 import { recordIn, withoutFailed } from '../steps/failures.ts';
 import type { Failures, StepContext } from '../steps/step.ts';
 
@@ -95,13 +97,19 @@ export class Aggregation {
       time: batch.time,
       tieBreak: (row) => this.tieBreak(batch, row),
     };
-    this.rowCount?.add(cells, rows);
-    this.newest?.add(cells, rows);
+    const fast = cells instanceof Partials && !batch.changes ? cells.fast : undefined;
+    const addTo = (accumulator: Accumulator): void => {
+      const { kernel } = accumulator;
+      const left = fast && kernel ? fast.add(kernel, rows.length, rows.entries, rows.column) : rows.entries;
+      if (left) accumulator.add(cells, left === rows.entries ? rows : { ...rows, entries: left });
+    };
+    if (this.rowCount) addTo(this.rowCount);
+    if (this.newest) addTo(this.newest);
     this.rows?.add(cells, entries, batch.length, evaluated.carried);
     evaluated.arguments.forEach((argument, index) => {
       rows.entries = this.select(entries, batch.length, argument, this.plan.calls[index]);
       rows.column = argument.column ?? NO_COLUMN;
-      this.accumulators[index].add(cells, rows);
+      addTo(this.accumulators[index]);
     });
   }
 
@@ -174,7 +182,7 @@ function compileArgument({ argument, filter }: AggregateCall): (batch: Batch, on
   const test = filter && compilePredicate(filter);
   return (batch, onError) => {
     if (!test) return { column: project?.(batch, onError)[0], keep: undefined };
-    const keep = new Uint8Array(batch.length);
+    const keep = scratchBytes(batch.length);
     test(batch, keep, onError);
     // A FILTER guards its argument, as in sum(a / b) FILTER (WHERE b <> 0).
     const onKeptError: OnError = (row, message) => {

@@ -1,9 +1,11 @@
 import { ValueError } from '../../errors.ts';
 import type { WindowPlan } from '../../plan/plan.ts';
 import type { TypeKind } from '../../plan/types.ts';
+import type { Accumulator } from '../aggregates/accumulator.ts';
 import { BATCH_ROWS } from '../arrays.ts';
 import { type Batch, makeBatch, takeNumbers, windowEnds } from '../batch.ts';
 import { Column, columnsOf, type Value } from '../column.ts';
+import { scratchFloats, withScratch } from '../scratch.ts';
 import type { Cells } from '../state/cells.ts';
 import { decodeKeys } from '../state/keys.ts';
 import type { Records } from '../state/records.ts';
@@ -56,24 +58,9 @@ export class ResultRows {
   /** Emits the one result of each entry. The table must not change before this returns. */
   emitFinal(table: Records, entries: Int32Array, locator: Locator, emit: (batch: Batch) => void): void {
     const { aggregation } = this;
-    const totals = this.totalsIn(table);
     const wanted = aggregation.retracts ? entries.filter((entry) => aggregation.hasRows(table, entry)) : entries;
     for (let first = 0; first < wanted.length; first += BATCH_ROWS) {
-      const part = wanted.subarray(first, first + BATCH_ROWS);
-      const time = new Float64Array(part.length);
-      const label = new Float64Array(part.length);
-      for (let row = 0; row < part.length; row++) {
-        time[row] = locator.time(part[row]);
-        label[row] = locator.label(part[row]);
-      }
-      if (aggregation.rows) {
-        this.emitRows(table, part, [time, label], emit);
-        continue;
-      }
-      const failures: Failures = new Map();
-      const values = this.allocateValues(part.length);
-      for (let row = 0; row < part.length; row++) this.readValues(totals, part[row], values, row, failures);
-      emit(this.finish({ leading: this.groupsOf(table, part), values, time, label, failures }));
+      withScratch(() => this.emitPart(table, wanted.subarray(first, first + BATCH_ROWS), locator, emit));
     }
   }
 
@@ -119,6 +106,22 @@ export class ResultRows {
     return this.project(failures ? dropFailed(this.context, batch, batch, failures, plan.scope) : batch);
   }
 
+  private emitPart(table: Records, entries: Int32Array, locator: Locator, emit: (batch: Batch) => void): void {
+    const [time, label] = [scratchFloats(entries.length), scratchFloats(entries.length)];
+    locate(locator, entries, time, label);
+    if (this.aggregation.rows) {
+      this.emitRows(table, entries, [time, label], emit);
+      return;
+    }
+    const failures: Failures = new Map();
+    const values = this.plan.calls.map((call, index) => {
+      const column = Column.scratch(call.type.kind, entries.length);
+      readResults(this.aggregation.accumulators[index], table, entries, column, failures);
+      return column;
+    });
+    emit(this.finish({ leading: this.groupsOf(table, entries), values, time, label, failures }));
+  }
+
   private emitRows(
     table: Records,
     entries: Int32Array,
@@ -139,5 +142,30 @@ export class ResultRows {
       }
     });
     flush();
+  }
+}
+
+function locate(locator: Locator, entries: Int32Array, time: Float64Array, label: Float64Array): void {
+  for (let row = 0; row < entries.length; row++) {
+    time[row] = locator.time(entries[row]);
+    label[row] = locator.label(entries[row]);
+  }
+}
+
+function readResults(
+  accumulator: Accumulator,
+  cells: Cells,
+  entries: Int32Array,
+  into: Column,
+  failures: Failures,
+): void {
+  for (let row = 0; row < entries.length; row++) {
+    try {
+      into.set(row, accumulator.result(cells, entries[row]));
+    } catch (error) {
+      if (!(error instanceof ValueError)) throw error;
+      into.set(row, null);
+      failures.set(row, error.message);
+    }
   }
 }

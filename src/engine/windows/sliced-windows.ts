@@ -1,3 +1,4 @@
+import { withScratch } from '../scratch.ts';
 import type { Records } from '../state/records.ts';
 import type { StateTable } from '../state/state-table.ts';
 import { MinHeap } from '../state/timers.ts';
@@ -55,7 +56,7 @@ export class SlicedWindows implements Operator {
     const firstOpen = grid.firstOpen(watermark);
     for (let window = this.nextWithRows(); window < firstOpen; window = this.nextWithRows()) {
       this.admitWaiting(window);
-      if (!grid.repeats(window)) this.emit(window);
+      if (!grid.repeats(window)) withScratch(() => this.emit(window));
       this.dropSlices(window);
       this.nextWindow = window + 1;
     }

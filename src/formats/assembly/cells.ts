@@ -16,6 +16,7 @@ import {
 } from './layout';
 import { allocate } from './memory';
 import { nearestFloat, readNumber, scaledNumber, UNREADABLE } from './numbers';
+import { moveSpare, spare } from './text';
 
 // Four bytes of text, as one little-endian load sees them.
 export const TRUE_WORD: u32 = 0x65757274;
@@ -57,6 +58,31 @@ export function setText(column: Column, row: usize, start: usize, end: usize): v
   store<u8>(changetype<usize>(column) + row, 0, FLAGS_AT);
   store<u32>(cell, start, VALUES_AT);
   store<u32>(cell, end, ENDS_AT);
+}
+
+/** Moves the text of some rows to `spare`, where it lies in the input, which ends at `inputEnd`. */
+export function keepTexts(column: Column, row: usize, endRow: usize, inputEnd: usize): void {
+  let out = spare;
+  for (; row < endRow; row++) {
+    if (load<u8>(changetype<usize>(column) + row, FLAGS_AT) !== 0) continue;
+    const cell = changetype<usize>(column) + (row << 2);
+    const start = load<usize>(cell, VALUES_AT);
+    if (start > inputEnd) continue;
+    const length = load<usize>(cell, ENDS_AT) - start;
+    v128.store(out, v128.load(start));
+    if (length > 16) {
+      // Three at a time, so that texts of differing lengths mostly take the same branches.
+      for (let done: usize = 16; done < length; done += 48) {
+        v128.store(out + done, v128.load(start + done));
+        v128.store(out + done, v128.load(start + done, 16), 16);
+        v128.store(out + done, v128.load(start + done, 32), 32);
+      }
+    }
+    store<u32>(cell, out, VALUES_AT);
+    out += length;
+    store<u32>(cell, out, ENDS_AT);
+  }
+  moveSpare(out);
 }
 
 /** Stores the number that `readNumber` has just read. */

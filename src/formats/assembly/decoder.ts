@@ -4,7 +4,7 @@ import { Key } from './keys';
 import { RUN_ROWS } from './layout';
 import { findLineFeed, isUtf8, LINE_FEED, moveSpare, skipSpaces, spare } from './text';
 
-export { addColumn, trySetCell } from './cells';
+export { addColumn, keepTexts, trySetCell } from './cells';
 export { CELL_ENDS, CELL_STARTS, splitPlainLine } from './csv';
 // `readOtherMember` and `learn` are exported only so that they are not inlined, which would crowd the registers of the hot loop.
 export { readOtherMember } from './json-record';
@@ -44,17 +44,28 @@ function keep(row: usize, start: usize, end: usize, offset: f64): void {
   store<u32>(ENDS + (row << 2), end);
 }
 
-/** Decodes a run of the lines that follow line number `line`. Returns the number of rows. */
-export function decodeLines(root: Key, at: usize, stop: usize, line: f64, checkUtf8: bool): usize {
-  let row: usize = 0;
+/**
+ * Decodes at most `most` lines, which follow line number `line`, into the rows from `row` on. Returns the next row. The
+ * places of records are counted from `origin`.
+ */
+export function decodeLines(
+  root: Key,
+  at: usize,
+  stop: usize,
+  origin: usize,
+  line: f64,
+  most: i32,
+  row: usize,
+  checkUtf8: bool,
+): usize {
   let taken = 0;
-  for (; at < stop && taken < RUN_ROWS; taken++) {
+  for (; at < stop && taken < most; taken++) {
     line += 1;
     let end = inline.always(tryRecord(root, at, row, checkUtf8));
-    if (end !== 0) inline.always(keep(row++, at, end, line));
+    if (end !== 0) inline.always(keep(row++, at - origin, end - origin, line));
     else {
       end = findLineFeed(at);
-      if (skipSpaces(at) !== end && convertRecord(row, at, end, line)) keep(row++, at, end, line);
+      if (skipSpaces(at) !== end && convertRecord(row, at, end, line)) keep(row++, at - origin, end - origin, line);
     }
     at = end + 1;
   }
@@ -63,13 +74,15 @@ export function decodeLines(root: Key, at: usize, stop: usize, line: f64, checkU
   return row;
 }
 
-/** Decodes the records that OFFSETS, STARTS and ENDS list, and leaves there those that gave a row. */
-export function decodeMessages(root: Key, count: usize): usize {
-  let row: usize = 0;
-  for (let index: usize = 0; index < count; index++) {
+/**
+ * Decodes the records that OFFSETS, STARTS and ENDS list from `row` up to `endRow`, and leaves there those that gave a row.
+ * Returns the next row. Their places are counted from `origin`.
+ */
+export function decodeMessages(root: Key, origin: usize, row: usize, endRow: usize): usize {
+  for (let index = row; index < endRow; index++) {
     const offset = load<f64>(OFFSETS + (index << 3));
-    const start = load<usize>(STARTS + (index << 2));
-    const end = load<usize>(ENDS + (index << 2));
+    const start = origin + load<usize>(STARTS + (index << 2));
+    const end = origin + load<usize>(ENDS + (index << 2));
     const following = load<u8>(end);
     store<u8>(end, LINE_FEED);
     const spareBefore = spare;
@@ -78,7 +91,8 @@ export function decodeMessages(root: Key, count: usize): usize {
     // Many producers end each message with a line feed of their own.
     const whole = stop !== 0 && end - stop <= 1;
     if (!whole) moveSpare(spareBefore);
-    if (whole || convertRecord(row, start, end, offset)) inline.always(keep(row++, start, end, offset));
+    if (whole || convertRecord(row, start, end, offset))
+      inline.always(keep(row++, start - origin, end - origin, offset));
   }
   return row;
 }

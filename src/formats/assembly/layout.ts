@@ -1,7 +1,7 @@
 // Numbers that both sides of the WebAssembly boundary use. This file is valid as AssemblyScript and as TypeScript.
 
-/** The most records that the decoder takes in one run. */
-export const RUN_ROWS = 4096;
+/** The most records that the decoder takes in one run. Input sweeps code and state out of the cache, so runs are long. */
+export const RUN_ROWS = 16_384;
 
 // A decoded column: a header, a flag per row, then a float per row, or else the starts and the ends of its text.
 export const FLAGS_AT = 64;

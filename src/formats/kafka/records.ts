@@ -30,6 +30,9 @@ export const CONTROL = 0x20;
 /** The start of a key or value that is null. */
 export const ABSENT = -1;
 
+const FETCH_BYTES = 32 << 10;
+const CACHE_LINE_BYTES = 64;
+
 /** Offsets and times stay far below 2^53. */
 export function readInt64(bytes: Buffer, at: number): number {
   return bytes.readInt32BE(at) * 2 ** 32 + bytes.readUInt32BE(at + 4);
@@ -47,11 +50,14 @@ export class RecordIndex extends Messages {
   keyEnds = new Int32Array(1024);
   private bytes: Buffer = Buffer.alloc(0);
   private at = 0;
+  private fetchedTo = 0;
+  /** Kept only so that the compiler keeps the loads that make it. */
+  fetched = 0;
 
   /** Lists the records with offsets from `from` up to but not including `to`. */
   read(bytes: Buffer, from: number, to: number): void {
     this.bytes = bytes;
-    this.count = 0;
+    this.count = this.fetchedTo = 0;
     for (let start = 0; start < bytes.length; ) {
       const end = start + BATCH.records <= bytes.length ? batchEnd(bytes, start) : 0;
       if (end < start + BATCH.records || end > bytes.length) throw damaged(from);
@@ -73,6 +79,7 @@ export class RecordIndex extends Messages {
     const baseTime = readInt64(bytes, start + (appendTime ? BATCH.maxTimestamp : BATCH.firstTimestamp));
     this.at = start + BATCH.records;
     while (this.at < end) {
+      if (this.at >= this.fetchedTo) this.fetchAhead();
       const recordEnd = this.varint() + this.at;
       // A record's first byte holds attributes, of which none is defined.
       this.at++;
@@ -97,6 +104,16 @@ export class RecordIndex extends Messages {
       }
       this.at = recordEnd;
     }
+  }
+
+  /** Each record says where the next is, so each would wait for memory alone. These loads wait together. */
+  private fetchAhead(): void {
+    const { bytes } = this;
+    const end = Math.min(bytes.length, this.at + FETCH_BYTES);
+    let fetched = 0;
+    for (let at = this.at; at < end; at += CACHE_LINE_BYTES) fetched |= bytes[at];
+    this.fetched = fetched;
+    this.fetchedTo = end;
   }
 
   private varint(): number {

@@ -1,21 +1,26 @@
 // Latency, start-up and an idle worker's size.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
+import { cpus } from 'node:os';
 import { createInterface } from 'node:readline';
 import { setTimeout } from 'node:timers/promises';
 import { keyed, keyedSource } from './inputs.ts';
 import { withLiveJob } from './live-job.ts';
 import { alternate, residentBytes, scratch, WEIR, writeJob } from './measure.ts';
-import { megabytes, millions, target, targetsHead } from './report.ts';
+import { megabytes, millions, percent, target, targetsHead } from './report.ts';
 
 const WARM_UP_MS = 5000;
 const MEASURED_MS = 30_000;
+
+/** The time for which a virtual machine's cores were ready, and its host ran something else. */
+const stolenMs = (): number => 10 * Number(readFileSync('/proc/stat', 'utf8').split(/ +/)[8]);
 
 /**
  * The generator makes each row at the moment that its event time names. The row that closes a window is thus made at the
  * window's end, and the latency is how much later the result is read from the pipe.
  */
-async function latencies(): Promise<{ sorted: number[]; rowsPerSecond: number }> {
+async function latencies(): Promise<{ sorted: number[]; rowsPerSecond: number; stolen: number }> {
   const steps = [
     { window: { tumbling: { size: '50ms' }, groupBy: ['auction % 8 AS lane'], aggregate: ['count(*) AS bids'] } },
   ];
@@ -24,12 +29,12 @@ async function latencies(): Promise<{ sorted: number[]; rowsPerSecond: number }>
     steps,
     sinks: [{ name: 'out', stdout: {} }],
   });
-  const count = 4_000_000;
+  const count = 10_000_000;
   const [empty, full] = await alternate(
     [10, count].map((rows) => jobOn({ count: rows, eventsPerSecond: 1_000_000 })),
     1,
   );
-  const rowsPerSecond = Math.min(920_000, count / (full.wallSeconds - empty.wallSeconds) / 2);
+  const rowsPerSecond = count / (full.wallSeconds - empty.wallSeconds) / 2;
 
   const folder = writeJob('latency', jobOn({ eventsPerSecond: Math.round(rowsPerSecond / 0.92) }));
   const child = spawn(WEIR[0], [WEIR[1], 'run', 'job.yaml'], { cwd: folder, stdio: ['ignore', 'pipe', 'ignore'] });
@@ -39,20 +44,23 @@ async function latencies(): Promise<{ sorted: number[]; rowsPerSecond: number }>
     const end = Date.parse(JSON.parse(line).window_end);
     if (end > measuredFrom) samples.push(Date.now() - end);
   });
-  await setTimeout(WARM_UP_MS + MEASURED_MS);
+  await setTimeout(WARM_UP_MS);
+  const stolenBefore = stolenMs();
+  await setTimeout(MEASURED_MS);
+  const stolen = (stolenMs() - stolenBefore) / MEASURED_MS / cpus().length;
   const sorted = samples.toSorted((a, b) => a - b);
   child.kill('SIGINT');
   await once(child, 'exit');
-  return { sorted, rowsPerSecond };
+  return { sorted, rowsPerSecond, stolen };
 }
 
 export async function measureResponse(): Promise<void> {
   targetsHead();
-  const { sorted, rowsPerSecond } = await latencies();
+  const { sorted, rowsPerSecond, stolen } = await latencies();
   const [p50, p99] = [0.5, 0.99].map((share) => sorted[Math.floor(share * sorted.length)]);
   target(
     `Closing row to \`stdout\` at half load (${millions(rowsPerSecond)} rows/s)`,
-    `p50 ${p50} ms, p99 ${p99} ms`,
+    `p50 ${p50} ms, p99 ${p99} ms, with ${percent(stolen)} of the cores stolen`,
     'p99 under 20 ms',
     p99 < 20,
   );

@@ -75,7 +75,7 @@ const generator = z.strictObject({
   eventsPerSecond: z
     .int()
     .min(1)
-    .max(1_000_000)
+    .max(10_000_000)
     .default(1000)
     .describe(
       'Events of all kinds in a second of event time. Of every 50, 1 is a person, 3 are auctions, 46 are bids.',

@@ -1,6 +1,6 @@
 import type { Json } from '../json.ts';
 import type { Counts, Partition, Snapshot, Watermarks } from '../plan/progress.ts';
-import { END_OF_TIME } from '../time.ts';
+import { END_OF_TIME, NO_TIME } from '../time.ts';
 import type { Chunk } from './codec.ts';
 import { Dataflow, type DataflowSetup } from './dataflow.ts';
 import type { SourceFeed } from './sources/source-feed.ts';
@@ -43,6 +43,8 @@ export class Engine {
   /** Input from after the barrier. Flow control bounds it. */
   private setAside: (() => void)[] = [];
   private lastProgress = '';
+  /** For each of `watermarks()`, as of the last flush: the value at which it closes a window. */
+  private nextCloses: number[] = [];
 
   constructor(setup: EngineSetup) {
     this.setup = setup;
@@ -149,6 +151,25 @@ export class Engine {
     if (!this.running) return;
     for (const stage of this.flow.stages) stage.sender.flush?.(false);
     this.sendProgress();
+    this.nextCloses = this.watermarks().map((watermark) => this.nextClose(watermark));
+  }
+
+  /** Whether a window's result may be waiting for the next flush. */
+  get isFlushDue(): boolean {
+    return this.running && this.watermarks().some((watermark, index) => watermark >= this.nextCloses[index]);
+  }
+
+  private watermarks(): number[] {
+    const all = this.flow.stages.map((stage) => stage.watermark);
+    for (const { watermark } of this.flow.feeds) all.push(watermark.own.least, watermark.promised);
+    return all;
+  }
+
+  private nextClose(watermark: number): number {
+    let least = Number.POSITIVE_INFINITY;
+    if (watermark <= NO_TIME || watermark >= END_OF_TIME) return least;
+    for (const { sender } of this.flow.stages) least = Math.min(least, sender.nextClose?.(watermark) ?? least);
+    return least;
   }
 
   private changeSource(partition: number, change: (feed: SourceFeed) => void): void {

@@ -14,7 +14,8 @@ import type { StateBudget } from './state-budget.ts';
 export const TICK_MS = 50;
 /** Under load, the longest that watermarks and small messages wait to be sent. */
 const FLUSH_MS = 10;
-const IDLE_FLUSH_MS = 3;
+/** The same for an idle engine, unless a window is known to be waiting. */
+export const IDLE_FLUSH_MS = 5;
 const CROWDED_BYTES = 8 << 20;
 
 export interface HostSetup {
@@ -65,7 +66,8 @@ export class EngineHost {
   idle(): number {
     // Between the chunks of a fast source, there is no need to flush after every one.
     const sinceFlushMs = Math.abs(this.setup.now() - this.last.flushAt);
-    if (sinceFlushMs < IDLE_FLUSH_MS && !this.compacting) return IDLE_FLUSH_MS - sinceFlushMs;
+    if (sinceFlushMs < IDLE_FLUSH_MS && !this.compacting && !this.engine?.isFlushDue)
+      return IDLE_FLUSH_MS - sinceFlushMs;
     this.guard(() => this.housekeep());
     return this.compacting ? 0 : TICK_MS;
   }

@@ -45,9 +45,9 @@ export class TurnSize {
     this.bytes = Math.max(TURN_BYTES.least, Math.min(TURN_BYTES.most, bytes));
   }
 
-  /** What one partition is ahead of the others is held as state, so turns are shorter if either is large. */
-  bytesFor(partitions: number, crowded: boolean): number {
-    const mostBytes = Math.floor(((crowded ? 0.25 : 2) * TURN_BYTES.most) / partitions);
+  /** What one partition is ahead of the others is held as state, so turns are shorter for many, or to keep them close. */
+  bytesFor(partitions: number, keepsClose: boolean): number {
+    const mostBytes = Math.floor(((keepsClose ? 0.25 : 2) * TURN_BYTES.most) / partitions);
     return Math.max(TURN_BYTES.least, Math.min(this.bytes, mostBytes));
   }
 }

@@ -220,7 +220,8 @@ export class SourcePump {
     const probing = reading.probe === 'due' && this.readings.size > 1;
     reading.woken = false;
     const buffer = this.setup.buffers.pop();
-    const turnBytes = this.turnSize.bytesFor(this.readings.size, this.jobSlowest < END_OF_TIME);
+    const keepsClose = this.jobSlowest < END_OF_TIME || plan.eventTime?.maxDriftMs !== undefined;
+    const turnBytes = this.turnSize.bytesFor(this.readings.size, keepsClose);
     const result = await reader.read({
       buffer,
       maxBytes: Math.min(turnBytes, CHUNK_BYTES),

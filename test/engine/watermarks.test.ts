@@ -33,6 +33,15 @@ describe.each([1, 3, 5])('on %i workers', (replicas) => {
     expect(starts(await engines.commit())).toEqual([0, 10]);
   });
 
+  test('a window that closes comes out without waiting for any timer', async () => {
+    const engines = await start({ a: at(1, 11), b: at(2, 12) }, replicas);
+    for (const name of ['a', 'b']) engines.read(name, 1);
+    engines.settle();
+    for (const name of ['a', 'b']) engines.read(name, 1);
+    engines.settleAtOnce();
+    expect(engines.uncommitted()).toMatchObject([{ n: 2 }]);
+  });
+
   test('a row is judged by its own partition, however far the others have come', async () => {
     const engines = await start({ a: at(100), b: at(1, 25, 19, 21) }, replicas);
     engines.read('a');

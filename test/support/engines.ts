@@ -6,7 +6,7 @@ import { filterRanges, rangesWhere } from '../../src/storage/checkpoints/node-ra
 import { encodeSegment, readSegment } from '../../src/storage/checkpoints/segment.ts';
 import { MemoryStore } from '../../src/storage/memory-store.ts';
 import { compileCode } from '../../src/worker/code/compile.ts';
-import { EngineHost } from '../../src/worker/engine-host.ts';
+import { EngineHost, IDLE_FLUSH_MS } from '../../src/worker/engine-host.ts';
 import { ndjson, parseLines } from './jobs.ts';
 import { seeded } from './random.ts';
 
@@ -132,9 +132,20 @@ export class Engines {
     this.now += elapsedMs;
     do {
       while (this.deliverOne());
-      this.now += 3;
+      this.now += IDLE_FLUSH_MS;
       for (const host of this.hosts.values()) host.idle();
     } while (this.deliverOne());
+  }
+
+  /** Lets every message arrive and every worker fall idle, while the clock stands still. */
+  settleAtOnce() {
+    do for (const host of this.hosts.values()) host.idle();
+    while (this.deliverOne());
+  }
+
+  /** The rows that were emitted since the last checkpoint. */
+  uncommitted() {
+    return parseLines(this.pending.flatMap(({ output }) => output.map(([, bytes]) => bytes)).join(''));
   }
 
   /** Workers get the barrier at different moments, and input goes on meanwhile if `busy`. */

@@ -296,7 +296,7 @@ spec:
                             description: Events of all kinds in a second of event time. Of every 50, 1 is a person, 3 are auctions, 46 are bids.
                             type: integer
                             minimum: 1
-                            maximum: 1000000
+                            maximum: 10000000
                           seed:
                             default: 1
                             description: The same seed gives the same events.

@@ -58,7 +58,7 @@ export class SourceWatermark {
     return own / (own + others);
   }
 
-  private get own(): SourceSummary {
+  get own(): SourceSummary {
     return this.summaries.get(this.self) as SourceSummary;
   }
 

@@ -39,6 +39,8 @@ export interface Sender {
   inputs: Outlet[];
   /** Sends what it holds. Unless a barrier is due, it may keep what no result is waiting for. */
   flush?(barrier: boolean): void;
+  /** Where windows are known in advance: the first watermark after this one that closes any. */
+  nextClose?(watermark: number): number;
 }
 
 /** The half of a keyed step that runs where the keys are. */

@@ -61,6 +61,11 @@ export class GridCombiner implements Sender, Outlet {
     this.exchange.advance(this.watermark);
   }
 
+  nextClose(watermark: number): number {
+    const { grid } = this.parts;
+    return grid.closesAt(grid.firstOpen(watermark));
+  }
+
   private entryPerRow({ groups, batch: { length, changes } }: Evaluated, panes: Int32Array): void {
     const { entries, partials, keys } = this;
     encodeKeys(keys, groups, length, this.parts.rows.context.virtualNodes);

@@ -74,7 +74,7 @@ export class JsonDecoder implements Decoder, MessageDecoder {
       this.sample(length, recordAt);
       const rows = store.endRun(length, (row) => rawText(recordAt(row)));
       if (place.at > start) emit(rows);
-      sliceBytes = place.at > start ? SLICE_BYTES : 4 * sliceBytes;
+      sliceBytes = place.at > start ? SLICE_BYTES : Math.min(4 * sliceBytes, input.length - start);
     }
     return place.line;
   }

@@ -6,6 +6,7 @@ import { onTestFinished } from 'vitest';
 import { sink } from '../../src/api/sink.ts';
 import { source } from '../../src/api/source.ts';
 import { systemClock } from '../../src/clock.ts';
+import { FileExtent } from '../../src/connectors/files/file-extent.ts';
 import { openSink, openSource } from '../../src/connectors/index.ts';
 import { makeBatch } from '../../src/engine/batch.ts';
 import { Column } from '../../src/engine/column.ts';
@@ -61,7 +62,7 @@ export function contextIn(folder, overrides = {}) {
 }
 
 export function newResult() {
-  return { rows: [], offsets: [], changes: [], raws: [], bad: [], consumed: 0, position: undefined };
+  return { rows: [], offsets: [], changes: [], raws: [], bad: [], consumed: 0, ranges: 0, position: undefined };
 }
 
 /** Adds a chunk's rows, as arrays of values, to `result`. */
@@ -98,7 +99,10 @@ export async function readSource(plan, context, { limits = NO_LIMITS, restart = 
       result.consumed = 0;
       let reader = opened.open(name, undefined, () => {});
       for (let read = await reader.read(limits); read.kind === 'rows'; read = await reader.read(limits)) {
-        decodeInto(result, decoder, read.chunk);
+        const extent = read.range && new FileExtent(read.range);
+        decodeInto(result, decoder, { ...read.chunk, extent });
+        extent?.close();
+        if (extent) result.ranges++;
         if (!restart) continue;
         await opened.close();
         opened = await openSource(plan, context);

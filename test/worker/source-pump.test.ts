@@ -1,6 +1,7 @@
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
 import { systemClock } from '../../src/clock.ts';
 import { END_OF_TIME, NO_TIME } from '../../src/time.ts';
+import { TurnSize } from '../../src/worker/pacing.ts';
 import { SourcePump } from '../../src/worker/source-pump.ts';
 import { eventSource, planOf } from '../support/jobs.ts';
 
@@ -12,7 +13,7 @@ async function pumpOver(partitions, eventTime, more = {}) {
   const [plan] = (await planOf({ sources: [eventSource(eventTime, more)], sinks: [{ name: 'out', stdout: {} }] }))
     .sources;
   const names = Object.keys(partitions);
-  const state = { read: [], marks: [], congested: false };
+  const state = { read: [], marks: [], congested: false, othersSlowest: END_OF_TIME };
   const open = (name) => ({
     async read({ maxRows }) {
       const times = partitions[name].splice(0, Math.min(2, maxRows));
@@ -29,7 +30,7 @@ async function pumpOver(partitions, eventTime, more = {}) {
     signal: new AbortController().signal,
     awaited: true,
     buffers: [],
-    othersSlowest: () => END_OF_TIME,
+    othersSlowest: () => state.othersSlowest,
     congested: () => state.congested,
     sendChunk(id, { chunk }) {
       state.read.push(...chunk.context);
@@ -90,4 +91,26 @@ test('a worker reads its share of the rate limit', async () => {
   await vi.advanceTimersByTimeAsync(10_000);
   expect(state.read.length).toBeGreaterThan(490);
   expect(state.read.length).toBeLessThanOrEqual(501);
+});
+
+test('a source goes only one chunk past another, although two can be in flight', async () => {
+  const state = await pumpOver({ a: range(0, 100) }, {});
+  state.othersSlowest = 20;
+  await vi.advanceTimersByTimeAsync(1000);
+  expect(state.read.at(-1)).toBe(21);
+  state.othersSlowest = END_OF_TIME;
+  await vi.advanceTimersByTimeAsync(1000);
+  expect(state.read).toHaveLength(100);
+});
+
+test('turns grow while the engine is quick, and are short when it is slow or partitions must keep close', () => {
+  const size = new TurnSize();
+  const after = (elapsedMs) => {
+    for (let turn = 0; turn < 20; turn++) size.adapt(elapsedMs);
+    return [size.bytesFor(1, false), size.bytesFor(8, false), size.bytesFor(1, true), size.bytesFor(1000, false)].map(
+      (bytes) => bytes / 2 ** 20,
+    );
+  };
+  expect(after(10)).toEqual([16, 4, 4, 2]);
+  expect(after(500)).toEqual([2, 2, 2, 2]);
 });

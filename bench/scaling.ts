@@ -25,16 +25,19 @@ export async function keyedJob(
 export async function measureScaling(): Promise<void> {
   const tumbling = JOBS.find(({ name }) => name === 'tumbling') as Job;
   const [all, tenth] = [await nexmark('bid', ROWS), await nexmark('bid', ROWS / 10)];
-  await warm(all);
+  for (const folder of [all, tenth]) await warm(folder);
   targetsHead();
 
-  const [one, two, small] = await alternate([
+  const [one, two, small, oneSmall] = await alternate([
     { ...weirSpec(tumbling, [all]), replicas: 1 },
     weirSpec(tumbling, [all]),
     weirSpec(tumbling, [tenth]),
+    { ...weirSpec(tumbling, [tenth]), replicas: 1 },
   ]);
   const extra = two.cpuSeconds / one.cpuSeconds - 1;
   target('CPU of two workers over one, start-up included', percent(extra), '20% or less', extra <= 0.2);
+  const warmExtra = (two.cpuSeconds - small.cpuSeconds) / (one.cpuSeconds - oneSmall.cpuSeconds) - 1;
+  target('The same, for the rows after the first tenth', percent(warmExtra), '20% or less', warmExtra <= 0.2);
   target(
     'Ten times the input: time',
     times(two.wallSeconds / small.wallSeconds),

@@ -40,6 +40,27 @@ export function withColumns(batch: Batch, columns: Column[]): Batch {
   return { length, columns, time, watermark, partition, offset, windowStart, changes };
 }
 
+/** Views of the batch in parts of about `rows` rows. The halves of an update stay together. */
+export function partsOf(batch: Batch, rows: number): Batch[] {
+  if (batch.length <= rows) return [batch];
+  const parts: Batch[] = [];
+  for (let start = 0, end = 0; start < batch.length; start = end) {
+    end = Math.min(batch.length, start + rows);
+    if (batch.changes && (batch.changes[end - 1] & CHANGE_KIND) === UPDATE_BEFORE) end++;
+    parts.push({
+      length: end - start,
+      columns: batch.columns.map((column) => column.from(start)),
+      time: batch.time.subarray(start),
+      watermark: batch.watermark?.subarray(start) ?? null,
+      partition: batch.partition?.subarray(start) ?? null,
+      offset: batch.offset?.subarray(start) ?? null,
+      windowStart: batch.windowStart?.subarray(start) ?? null,
+      changes: batch.changes?.subarray(start) ?? null,
+    });
+  }
+  return parts;
+}
+
 /** The ends of the windows whose rows have these times. */
 export function windowEnds(time: Float64Array): Float64Array {
   const ends = scratchFloats(time.length);

@@ -126,6 +126,18 @@ export class Column {
     this.bytes = larger;
   }
 
+  /** A view of the rows from `start` on. */
+  from(start: number): Column {
+    const rest = new Column(this.kind, this.flags.subarray(start));
+    rest.numbers = this.numbers.subarray(start);
+    rest.wide = this.wide.slice(start);
+    rest.bytes = this.bytes;
+    rest.bytesUsed = this.bytes.length;
+    rest.starts = this.starts.subarray(start);
+    rest.ends = this.ends.subarray(start);
+    return rest;
+  }
+
   /** The given rows as a scratch column that shares this one's text. A row of -1 gives NULL. */
   take(rows: Int32Array, count: number): Column {
     const taken = Column.scratch(this.kind, count);

@@ -2,8 +2,9 @@ import type { Plan, SinkPlan, SourcePlan, StepPlan } from '../plan/plan.ts';
 import { type NodeCounts, noCounts, type Partition, type Share } from '../plan/progress.ts';
 import { inputsOf, isKeyed, lateName, rejectedName, sinkKey, sourcesOf } from '../plan/streams.ts';
 import { NO_TIME } from '../time.ts';
+import { BATCH_ROWS } from './arrays.ts';
 import { BadRows, rowAsJson } from './bad-rows.ts';
-import { isRetraction } from './batch.ts';
+import { isRetraction, partsOf } from './batch.ts';
 import { linkFunctions } from './code/functions.ts';
 import { keyedCodeStep } from './code/keyed.ts';
 import { statelessCodeStep } from './code/stateless.ts';
@@ -102,7 +103,8 @@ export class Dataflow {
     this.read(sink.input.name, counts, {
       push(batch) {
         counts.rowsOut = counts.rowsIn;
-        output(index, encoders[index].encode(batch));
+        // So that the bytes are still in the cache when they are passed on.
+        for (const part of partsOf(batch, BATCH_ROWS)) output(index, encoders[index].encode(part));
       },
       advance() {},
     });

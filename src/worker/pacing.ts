@@ -47,7 +47,7 @@ export class TurnSize {
 
   /** What one partition is ahead of the others is held as state, so turns are shorter for many, or to keep them close. */
   bytesFor(partitions: number, keepsClose: boolean): number {
-    const mostBytes = Math.floor(((keepsClose ? 0.25 : 2) * TURN_BYTES.most) / partitions);
+    const mostBytes = Math.floor(((keepsClose ? 0.5 : 2) * TURN_BYTES.most) / partitions);
     return Math.max(TURN_BYTES.least, Math.min(this.bytes, mostBytes));
   }
 }

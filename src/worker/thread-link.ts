@@ -13,8 +13,8 @@ const COMMAND_BYTES = 4 << 20;
 const EVENT_BYTES = 4 << 20;
 const BUFFERS = 4;
 const BUFFER_BYTES = CHUNK_BYTES + 4096;
-/** Half of the default, which users' code would fill, on top of the budget for state. */
-const YOUNG_HEAP_MB = 24;
+/** A quarter of the default, which users' code would fill, on top of the budget for state. */
+const YOUNG_HEAP_MB = 12;
 /** For the coordinator to hear why, before the worker ends. */
 const STUCK_EXIT_MS = 2000;
 

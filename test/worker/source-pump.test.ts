@@ -111,6 +111,6 @@ test('turns grow while the engine is quick, and are short when it is slow or par
       (bytes) => bytes / 2 ** 20,
     );
   };
-  expect(after(10)).toEqual([16, 4, 4, 2]);
+  expect(after(10)).toEqual([16, 4, 8, 2]);
   expect(after(500)).toEqual([2, 2, 2, 2]);
 });

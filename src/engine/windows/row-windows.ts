@@ -1,5 +1,5 @@
 import type { GridShape } from '../../plan/plan.ts';
-import { BATCH_ROWS } from '../arrays.ts';
+import { BATCH_ROWS, withRoom } from '../arrays.ts';
 import { type Batch, DELETE, FINAL, INSERT, isRetraction } from '../batch.ts';
 import type { Outlet } from '../steps/step.ts';
 import type { Evaluated } from './aggregation.ts';
@@ -13,9 +13,9 @@ export class RowWindows implements Outlet {
   private readonly assigner: PaneAssigner;
   private readonly results: ResultRows;
   private readonly output: Outlet;
-  private readonly rows = new Int32Array(BATCH_ROWS);
-  private readonly starts = new Float64Array(BATCH_ROWS);
-  private readonly times = new Float64Array(BATCH_ROWS);
+  private rows = new Int32Array(BATCH_ROWS);
+  private starts = new Float64Array(BATCH_ROWS);
+  private times = new Float64Array(BATCH_ROWS);
 
   constructor(results: ResultRows, shape: GridShape, output: Outlet) {
     this.grid = createGrid(shape, results.plan.allowedLatenessMs);
@@ -25,6 +25,10 @@ export class RowWindows implements Outlet {
   }
 
   push(input: Batch): void {
+    // With one window for each row, a batch that stays whole keeps its columns.
+    this.rows = withRoom(this.rows, input.length);
+    this.starts = withRoom(this.starts, input.length);
+    this.times = withRoom(this.times, input.length);
     const { grid, assigner, rows, starts, times } = this;
     const evaluated = this.results.aggregation.evaluate(assigner.dropLate(input));
     const paneOfRow = assigner.assign(evaluated.batch);
@@ -46,7 +50,7 @@ export class RowWindows implements Outlet {
         rows[count] = row;
         starts[count] = start;
         times[count] = time;
-        if (++count < BATCH_ROWS) continue;
+        if (++count < rows.length) continue;
         this.emit(evaluated, count);
         count = 0;
       }

@@ -10,8 +10,9 @@ import { withLiveJob } from './live-job.ts';
 import { alternate, residentBytes, scratch, WEIR, writeJob } from './measure.ts';
 import { megabytes, millions, percent, target, targetsHead } from './report.ts';
 
-const WARM_UP_MS = 5000;
-const MEASURED_MS = 30_000;
+/** V8 goes on compiling for about this long. */
+const WARM_UP_MS = 15_000;
+const MEASURED_MS = 60_000;
 
 /** The time for which a virtual machine's cores were ready, and its host ran something else. */
 const stolenMs = (): number => 10 * Number(readFileSync('/proc/stat', 'utf8').split(/ +/)[8]);

@@ -28,12 +28,15 @@ export async function measureScaling(): Promise<void> {
   for (const folder of [all, tenth]) await warm(folder);
   targetsHead();
 
-  const [one, two, small, oneSmall] = await alternate([
-    { ...weirSpec(tumbling, [all]), replicas: 1 },
-    weirSpec(tumbling, [all]),
-    weirSpec(tumbling, [tenth]),
-    { ...weirSpec(tumbling, [tenth]), replicas: 1 },
-  ]);
+  const [one, two, small, oneSmall] = await alternate(
+    [
+      { ...weirSpec(tumbling, [all]), replicas: 1 },
+      weirSpec(tumbling, [all]),
+      weirSpec(tumbling, [tenth]),
+      { ...weirSpec(tumbling, [tenth]), replicas: 1 },
+    ],
+    9,
+  );
   const extra = two.cpuSeconds / one.cpuSeconds - 1;
   target('CPU of two workers over one, start-up included', percent(extra), '20% or less', extra <= 0.2);
   const warmExtra = (two.cpuSeconds - small.cpuSeconds) / (one.cpuSeconds - oneSmall.cpuSeconds) - 1;

@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { HeldResponses } from '../../src/connectors/kafka/held-responses.ts';
 import { ResponseReader, recycleResponse } from '../../src/connectors/kafka/responses.ts';
 import { seeded } from '../support/random.ts';
 
@@ -44,4 +45,25 @@ test('memory is reused only after it was given back, and only once', () => {
   recycleResponse(first);
   recycleResponse(first);
   expect([next() === first, next() === first]).toEqual([true, false]);
+});
+
+test('a response is released when its batches are read, and paused partitions do not each hold a whole one', () => {
+  const held = new HeldResponses();
+  const unread = [];
+  let heldCount = 0;
+  for (let partition = 0; partition < 20; partition++) {
+    const records = Buffer.alloc(8 << 20, partition);
+    held.add(records);
+    unread.push({ bytes: records.subarray(100, 200) });
+    const released = held.release(unread);
+    for (const buffer of released) new Uint8Array(buffer).fill(255);
+    heldCount += 1 - released.length;
+    expect(heldCount).toBeLessThanOrEqual(3);
+  }
+  expect(unread.map(({ bytes }) => bytes)).toEqual(unread.map((_, partition) => Buffer.alloc(100, partition)));
+
+  const records = Buffer.alloc(8 << 20);
+  held.add(records);
+  expect(held.release([{ bytes: records.subarray(0, 100) }])).toHaveLength(0);
+  expect(held.release([]).map((buffer) => buffer === records.buffer)).toEqual([true]);
 });

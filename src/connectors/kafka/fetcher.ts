@@ -5,6 +5,7 @@ import { committedBatches, type RawBatch, splitBatches } from './batches.ts';
 import { ProtocolError, recycleResponse } from './client.ts';
 import { type Address, type Cluster, READ_COMMITTED } from './cluster.ts';
 import { explain, isRetriable } from './errors.ts';
+import { HeldResponses } from './held-responses.ts';
 import { type Fetched, fetchApi } from './requests.ts';
 
 /** One partition's records on their way from the broker to its reader. */
@@ -54,8 +55,7 @@ export class Fetcher {
   private readonly feeds = new Set<Feed>();
   private readonly busy = new Set<Address>();
   private scheduled = false;
-  /** The memory of responses that feeds may still refer to. */
-  private readonly received = new Set<ArrayBufferLike>();
+  private readonly responses = new HeldResponses();
 
   constructor(cluster: Cluster, topic: string, context: ConnectorContext) {
     this.cluster = cluster;
@@ -109,7 +109,8 @@ export class Fetcher {
     return this.occupying(leader, feeds, async () => {
       const partitions = feeds.map(({ partition, fetchOffset }) => ({ partition, offset: fetchOffset, maxBytes }));
       const request = { topic: this.topic, isolation: READ_COMMITTED, maxWaitMs, maxBytes: RESPONSE_BYTES, partitions };
-      this.recycle();
+      for (const buffer of this.responses.release([...this.feeds].flatMap((feed) => feed.batches)))
+        recycleResponse(buffer);
       const results = new Map(
         (await this.cluster.call(leader, fetchApi, [request], 'fetch')).map((result) => [result.partition, result]),
       );
@@ -124,12 +125,6 @@ export class Fetcher {
       }
       return failed;
     });
-  }
-
-  private recycle(): void {
-    const inUse = new Set<ArrayBufferLike>();
-    for (const feed of this.feeds) for (const { bytes } of feed.batches) inUse.add(bytes.buffer);
-    for (const buffer of this.received) if (!inUse.has(buffer) && this.received.delete(buffer)) recycleResponse(buffer);
   }
 
   /** `work` says whether some feed failed. */
@@ -157,7 +152,7 @@ export class Fetcher {
       return;
     }
     if (fetched.errorCode !== 0) throw new ProtocolError(fetched.errorCode);
-    this.received.add(fetched.records.buffer);
+    this.responses.add(fetched.records);
     const batches = splitBatches(fetched.records);
     const news = batches.length > 0 || feed.highWatermark === undefined;
     for (const batch of committedBatches(batches, fetched.aborted)) {

@@ -100,6 +100,9 @@ export function median(values: number[]): number {
   return values.toSorted((a, b) => a - b)[values.length >> 1];
 }
 
+/** For a ratio whose target is closer to 1 than single runs are to each other. */
+export const MANY_ROUNDS = 9;
+
 /** Runs the variants in turn, several times, so that a slow spell of the machine hits all alike. Gives the medians. */
 export async function alternate(specs: object[], rounds = 3): Promise<Measurement[]> {
   const all: Measurement[][] = specs.map(() => []);

@@ -1,7 +1,7 @@
 // How Weir's costs change with workers, input, keys, skew and the shape of a window.
 import { keyed, keyedSource, nexmark } from './inputs.ts';
 import { JOBS, type Job } from './jobs.ts';
-import { alternate, ROWS, warm } from './measure.ts';
+import { alternate, MANY_ROUNDS, ROWS, warm } from './measure.ts';
 import { megabytes, percent, target, targetsHead, times } from './report.ts';
 import { weirSpec } from './systems.ts';
 
@@ -35,7 +35,7 @@ export async function measureScaling(): Promise<void> {
       weirSpec(tumbling, [tenth]),
       { ...weirSpec(tumbling, [tenth]), replicas: 1 },
     ],
-    9,
+    MANY_ROUNDS,
   );
   const extra = two.cpuSeconds / one.cpuSeconds - 1;
   target('CPU of two workers over one, start-up included', percent(extra), '20% or less', extra <= 0.2);
@@ -75,16 +75,16 @@ export async function measureWindows(): Promise<void> {
   const fewKeys = (window: object, rows = ROWS, more: object[] = []): Promise<object> =>
     keyedJob('keys-4', rows, 'hash(i) % 4', window, more);
   targetsHead();
-  const [tumbling, sliding] = await alternate([
-    await fewKeys({ tumbling: { size: '1h' } }),
-    await fewKeys({ sliding: { size: '1h', slide: '1s' } }),
-  ]);
+  const [tumbling, sliding] = await alternate(
+    [await fewKeys({ tumbling: { size: '1h' } }), await fewKeys({ sliding: { size: '1h', slide: '1s' } })],
+    MANY_ROUNDS,
+  );
   const cost = sliding.cpuSeconds / tumbling.cpuSeconds;
   target('CPU of 1h sliding every 1s against tumbling 1h', times(cost), '1.5× or less', cost <= 1.5);
 
   const rolling = (rows: number): Promise<object> =>
     fewKeys({ rolling: { rows } }, ROWS / 5, [{ filter: 'highest < 0' }]);
-  const [short, long] = await alternate([await rolling(10), await rolling(10_000)]);
+  const [short, long] = await alternate([await rolling(10), await rolling(10_000)], MANY_ROUNDS);
   const growth = long.cpuSeconds / short.cpuSeconds;
   target('CPU of rolling over 10,000 rows against 10', times(growth), 'the same (within 20%)', growth <= 1.2);
 }

@@ -2,10 +2,10 @@
 import { appendFileSync, cpSync } from 'node:fs';
 import { join } from 'node:path';
 import type { JobStatus } from '../src/coordinator/job.ts';
-import { keyed, keyedSource, nexmark } from './inputs.ts';
+import { awkwardBids, keyed, keyedSource } from './inputs.ts';
 import { JOBS, type Job } from './jobs.ts';
 import { type LiveJob, withLiveJob } from './live-job.ts';
-import { alternate, median, ROWS, scratch } from './measure.ts';
+import { alternate, MANY_ROUNDS, median, ROWS, scratch, warm } from './measure.ts';
 import { megabytes, percent, target, targetsHead } from './report.ts';
 import { weirSpec } from './systems.ts';
 
@@ -63,10 +63,13 @@ export async function measureCheckpoints(): Promise<void> {
     );
     target(`${what}: longest stop of an engine`, `${stoppedMs} ms`, 'under 50 ms', stoppedMs < 50);
   });
-  const spec = weirSpec(JOBS.find(({ name }) => name === 'tumbling') as Job, [await nexmark('bid', ROWS)]);
+  // The plain input is read in two seconds, which leaves room for just one checkpoint.
+  const folder = await awkwardBids(ROWS);
+  await warm(folder);
+  const spec = weirSpec(JOBS.find(({ name }) => name === 'tumbling') as Job, [folder]);
   const [rare, often] = await alternate(
     ['1h', '1s'].map((interval) => ({ ...spec, checkpoints: { interval } })),
-    5,
+    MANY_ROUNDS,
   );
   const cost = 1 - rare.wallSeconds / often.wallSeconds;
   target('Throughput lost to a checkpoint every second', percent(cost), 'under 10%', cost < 0.1);

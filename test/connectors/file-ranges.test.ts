@@ -1,5 +1,5 @@
 // Large files of JSON lines, which the engine thread reads for itself, a slice at a time.
-import { copyFileSync, renameSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
+import { copyFileSync, renameSync, rmSync, statSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
@@ -8,7 +8,9 @@ import { openSource } from '../../src/connectors/index.ts';
 import { loadDecoder } from '../../src/formats/index.ts';
 import { JsonDecoder } from '../../src/formats/json/decoder.ts';
 import { Messages } from '../../src/formats/messages.ts';
+import { Engines } from '../support/engines.ts';
 import { contextIn, decodeInto, folderWith, newResult, readFile, sourcePlan } from '../support/io.ts';
+import { eventSource, ndjson, planOf } from '../support/jobs.ts';
 import { seeded } from '../support/random.ts';
 
 const TYPES = { n: 'int', s: 'string', twin: { type: 'string', path: 's' }, j: 'json' };
@@ -108,4 +110,25 @@ test('a followed file, which may be cleared away, and a limited read come as byt
   expect(await followed.reader.read(LIMITS)).not.toHaveProperty('range');
   const limited = await (await afterOneChunk()).reader.read({ ...LIMITS, maxRows: 7 });
   expect([limited.range, limited.rows]).toEqual([undefined, 7]);
+});
+
+test('a range that comes during a barrier is read after it, and belongs to the next checkpoint', async () => {
+  const rows = [1, 2, 3].map((v) => ({ ts: 1000 * v, k: 'a', v }));
+  const path = join(folderWith({ input: ndjson(rows) }), 'input');
+  const { ino: inode, size: length } = statSync(path);
+  const plan = await planOf({
+    sources: [eventSource({})],
+    steps: [{ window: { tumbling: { size: '1m' }, groupBy: ['k'], aggregate: ['sum(v) AS total'] } }],
+    sinks: [{ name: 'out', stdout: {} }],
+  });
+  const engines = await new Engines(plan, { events: { a: rows } }).start(2);
+  const { id, worker } = engines.partition('a');
+  engines.send(worker, { type: 'barrier', pause: false });
+  engines.send(worker, { type: 'chunk', partition: id, position: 3, range: { path, inode, start: 0, length } });
+  engines.send(1 - worker, { type: 'barrier', pause: false });
+  engines.settle();
+  expect(engines.pending[worker].sealed.snapshot.counts.events.rowsIn).toBe(0);
+  engines.mark('a', 'finished');
+  engines.settle();
+  expect(engines.uncommitted()).toMatchObject([{ total: 6 }]);
 });

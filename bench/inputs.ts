@@ -2,9 +2,12 @@
 import { closeSync, existsSync, mkdirSync, openSync, renameSync, rmSync, writeSync } from 'node:fs';
 import { join } from 'node:path';
 import { DuckDBInstance } from '@duckdb/node-api';
-import { type EventKind, type NexmarkEvent, nexmarkEvent } from '../src/connectors/generator/nexmark.ts';
+import type { EventKind } from '../src/connectors/generator/nexmark.ts';
+import { nexmarkEvent } from '../test/support/nexmark.ts';
 import { seeded } from '../test/support/random.ts';
 import { DATA } from './measure.ts';
+
+type NexmarkEvent = Record<string, string | number>;
 
 const PARTITIONS = [0, 1];
 const SETTINGS = { seed: 1, eventsPerSecond: 10_000 };

@@ -18,7 +18,6 @@ export function isWhitespace(byte: number): boolean {
   return byte === SPACE || byte === LINE_FEED || byte === CARRIAGE_RETURN || byte === TAB;
 }
 
-/** The same bytes, not a copy. */
 export function extentOf(bytes: Uint8Array): Extent {
   return {
     length: bytes.length,
@@ -27,6 +26,7 @@ export function extentOf(bytes: Uint8Array): Extent {
   };
 }
 
+/** The same bytes, not a copy. */
 export function asBuffer(bytes: Uint8Array): Buffer {
   return Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
 }

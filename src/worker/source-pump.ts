@@ -35,8 +35,7 @@ interface Reading {
   status: PartitionStatus;
   /** Its first row is read alone, to learn where in time it lies before much of it becomes state. */
   probe: 'due' | 'sent' | 'done';
-  /** Its chunks that the engine has not yet consumed, and how far the last one moved its watermark. */
-  chunksInFlight: number;
+  /** How far its last chunk moved its watermark. */
   strideMs: number;
   lastRowsAt: number;
   pollMs: number;
@@ -53,8 +52,8 @@ export class SourcePump {
   private readonly doorbell = new Doorbell();
   private readonly rateLimit: RateLimit | undefined;
   private readonly readAhead = new ReadAhead();
-  /** For each chunk that the engine has not yet consumed, the buffer that was lent for it. */
-  private readonly inFlight: { buffer: Buffer | undefined; sentAt: number }[] = [];
+  /** The chunks that the engine has not yet consumed, each with the buffer that was lent for it. */
+  private readonly inFlight: { partition: number; buffer: Buffer | undefined; sentAt: number }[] = [];
   private readonly turnSize = new TurnSize();
   private slowest = NO_TIME;
   private jobSlowest = END_OF_TIME;
@@ -81,7 +80,6 @@ export class SourcePump {
         left: cursor.position === undefined ? size : undefined,
       },
       probe: this.aligns && cursor.maxTime === NO_TIME ? 'due' : 'done',
-      chunksInFlight: 0,
       strideMs: 0,
       lastRowsAt: cursor.idle ? NO_TIME : clock.now(),
       pollMs: FIRST_POLL_MS,
@@ -118,7 +116,6 @@ export class SourcePump {
     const reading = this.readings.get(partition);
     if (reading) {
       reading.probe = 'done';
-      reading.chunksInFlight--;
       reading.strideMs = reading.status.watermark > NO_TIME ? watermark - reading.status.watermark : 0;
       reading.status.watermark = watermark;
       this.changed.add(reading);
@@ -193,8 +190,9 @@ export class SourcePump {
   }
 
   /** Whether the chunks in flight are likely to take a partition past the limit. It then waits to hear. */
-  private mayBePast({ status, chunksInFlight, strideMs }: Reading, limit: number): boolean {
-    return this.aligns && chunksInFlight > 0 && status.watermark + chunksInFlight * strideMs > limit;
+  private mayBePast({ id, status, strideMs }: Reading, limit: number): boolean {
+    const chunks = this.inFlight.reduce((count, { partition }) => count + Number(partition === id), 0);
+    return this.aligns && chunks > 0 && status.watermark + chunks * strideMs > limit;
   }
 
   private order(a: Reading, b: Reading): number {
@@ -231,8 +229,7 @@ export class SourcePump {
     if (signal.aborted) return false;
     const now = clock.now();
     if (result.kind === 'rows') {
-      this.inFlight.push({ buffer, sentAt: now });
-      reading.chunksInFlight++;
+      this.inFlight.push({ partition: reading.id, buffer, sentAt: now });
       this.rateLimit?.spend(result.rows ?? 0);
       if (plan.bounded) this.readAhead.add(reading.status.watermark, (result.range ?? result.chunk.bytes).length);
       Object.assign(reading, { probe: probing ? 'sent' : 'done', lastRowsAt: now, pollMs: FIRST_POLL_MS });

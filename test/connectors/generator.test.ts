@@ -1,8 +1,9 @@
 import { expect, test } from 'vitest';
-import { FIRST_EVENT_MS, nexmarkEvent } from '../../src/connectors/generator/nexmark.ts';
+import { FIRST_EVENT_MS } from '../../src/connectors/generator/nexmark.ts';
 import { openSource } from '../../src/connectors/index.ts';
 import { loadDecoder } from '../../src/formats/index.ts';
 import { contextIn, drain, readSource, sourcePlan } from '../support/io.ts';
+import { nexmarkEvent } from '../support/nexmark.ts';
 
 const generate = async (generator, options = {}) =>
   (await readSource(sourcePlan(undefined, { generator }), contextIn('.'), options)).rows.map(String).sort();

@@ -1,5 +1,5 @@
 // The events of an auction site, after the Nexmark benchmark. Each depends only on the settings and its own number.
-import { AsciiWriter, type Piece, piece } from './ascii-writer.ts';
+import { type AsciiWriter, type Piece, piece } from './ascii-writer.ts';
 
 export type EventKind = 'person' | 'auction' | 'bid';
 
@@ -8,9 +8,6 @@ export interface NexmarkSettings {
   /** Over all kinds, in event time. */
   eventsPerSecond: number;
 }
-
-/** Times are epoch milliseconds. */
-export type NexmarkEvent = Record<string, string | number>;
 
 /** The time of the first event: 2026-01-01. */
 export const FIRST_EVENT_MS = 1_767_225_600_000;
@@ -114,14 +111,6 @@ export function writeEvent(out: AsciiWriter, kind: EventKind, index: number, set
   else if (kind === 'auction') writeAuction(out, FIRST_ID + index, dateTime, people, settings);
   else writePerson(out, FIRST_ID + index, dateTime);
 }
-
-export function nexmarkEvent(kind: EventKind, index: number, settings: NexmarkSettings): NexmarkEvent {
-  oneEvent.length = 0;
-  writeEvent(oneEvent, kind, index, settings);
-  return JSON.parse(oneEvent.bytes.toString('latin1', 0, oneEvent.length));
-}
-
-const oneEvent = new AsciiWriter(EVENT_BYTES);
 
 function writeBid(out: AsciiWriter, dateTime: number, people: number): void {
   const isHot = below(2) === 0;

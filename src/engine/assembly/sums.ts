@@ -1,5 +1,5 @@
 // The entry point of sums.wasm: the `add` of the commonest accumulators, for rows that are not retractions. Its other half is
-// ../state/fast-cells.ts. Each function sets the entry of a row that it took to -1, and returns how many it left to JavaScript.
+// ../state/fast-cells.ts. Each function returns how many rows it left to JavaScript. If any, the others have the entry -1.
 import { SUM_ENTRIES_AT, SUM_FLAGS_AT, SUM_VALUES_AT } from './layout';
 
 const MAX_SAFE_INTEGER: f64 = 9007199254740991;

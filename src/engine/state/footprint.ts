@@ -8,7 +8,8 @@ const DEEPEST = 6;
 const ARRAY_FACTOR = 2;
 /** The collector's headroom. */
 const OBJECT_FACTOR = 1.5;
-const TABLE_BYTES = 2000;
+/** What a table takes besides the contents of its arrays. */
+export const TABLE_BYTES = 2000;
 
 export function tableFootprint(table: Table): number {
   const arrays = TABLE_BYTES + ARRAY_FACTOR * table.arrayBytes;

@@ -1,8 +1,6 @@
 import type { TableInfo } from './changelog.ts';
+import { TABLE_BYTES } from './footprint.ts';
 import type { StateTable } from './state-table.ts';
-
-/** What a table takes besides the contents of its arrays. */
-const TABLE_BYTES = 2000;
 
 const kindOf = ({ step, width, objectWidth }: TableInfo): string => `${width} ${objectWidth} ${step}`;
 

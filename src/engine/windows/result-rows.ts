@@ -83,9 +83,7 @@ export class ResultRows {
       try {
         values[call].set(row, totals.result(call, entry));
       } catch (error) {
-        if (!(error instanceof ValueError)) throw error;
-        values[call].set(row, null);
-        failures.set(row, error.message);
+        failCell(values[call], row, error, failures);
       }
     }
   }
@@ -163,9 +161,14 @@ function readResults(
     try {
       into.set(row, accumulator.result(cells, entries[row]));
     } catch (error) {
-      if (!(error instanceof ValueError)) throw error;
-      into.set(row, null);
-      failures.set(row, error.message);
+      failCell(into, row, error, failures);
     }
   }
+}
+
+/** Notes an aggregate that has no value. Any other error is thrown on. */
+function failCell(column: Column, row: number, error: unknown, failures: Failures): void {
+  if (!(error instanceof ValueError)) throw error;
+  column.set(row, null);
+  failures.set(row, error.message);
 }
